@@ -1,0 +1,1 @@
+//! The fleet's decisions: jobs, exploration, energy, docking and traffic.

@@ -1,0 +1,1 @@
+//! The Fleet coordinator as a gRPC server.

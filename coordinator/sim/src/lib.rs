@@ -1,0 +1,1 @@
+//! Coordinator, real drivers and emulated robots in virtual time.

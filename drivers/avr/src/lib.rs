@@ -1,0 +1,1 @@
+//! Fleet driver for the NTNU AVR family of robots.

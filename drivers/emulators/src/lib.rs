@@ -1,0 +1,1 @@
+//! Byte-level robot emulators in a physical world.

@@ -1,0 +1,1 @@
+//! Loads Fleet drivers, owns their ports and links them to the coordinator.

@@ -1,0 +1,1 @@
+//! Fleet driver for LEGO Mindstorms NXT robots.

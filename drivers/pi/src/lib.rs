@@ -1,0 +1,1 @@
+//! Fleet driver for a Raspberry Pi robot with a lidar and an Arduino base.

@@ -1,0 +1,1 @@
+//! Fleet driver that plays back recorded runs.

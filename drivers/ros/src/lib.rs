@@ -1,0 +1,1 @@
+//! Fleet driver for ROS 1 and ROS 2 robots, through rosbridge.

@@ -1,0 +1,1 @@
+//! Write a Fleet robot driver as one safe trait and one macro.

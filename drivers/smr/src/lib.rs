@@ -1,0 +1,1 @@
+//! Fleet driver for the DTU Small Mobile Robot.

@@ -1,0 +1,1 @@
+//! Poses, points and time stamps that say which frame they are in.

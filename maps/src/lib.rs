@@ -1,0 +1,1 @@
+//! 2D mapping, map merging, localisation and route planning.

@@ -1,0 +1,1 @@
+//! The fleet.v1 messages and gRPC services.
