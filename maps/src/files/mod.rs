@@ -1,0 +1,1 @@
+//! ROS map files, and pictures of maps.

@@ -1,0 +1,52 @@
+//! What a finished map says about each cell.
+
+use super::Grid;
+
+/// A finished map.
+pub type OccupancyGrid = Grid<Occupancy>;
+
+/// The chance that a cell is occupied, as ROS counts it: 0 to 100, or unknown.
+///
+/// Maps that Fleet builds hold only [`FREE`](Self::FREE), [`OCCUPIED`](Self::OCCUPIED) and
+/// [`UNKNOWN`](Self::UNKNOWN); the values between come from map files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Occupancy(u8);
+
+impl Occupancy {
+    /// Open floor.
+    pub const FREE: Self = Self(0);
+    /// A wall or another obstacle.
+    pub const OCCUPIED: Self = Self(100);
+    /// Not seen yet.
+    pub const UNKNOWN: Self = Self(255);
+
+    /// The value for a percentage; anything over 100 is unknown.
+    #[inline]
+    pub const fn from_byte(byte: u8) -> Self {
+        if byte <= 100 { Self(byte) } else { Self::UNKNOWN }
+    }
+
+    /// The percentage, or 255 for unknown.
+    #[inline]
+    pub const fn to_byte(self) -> u8 {
+        self.0
+    }
+
+    /// Whether this is open floor.
+    #[inline]
+    pub fn is_free(self) -> bool {
+        self == Self::FREE
+    }
+
+    /// Whether this is certainly an obstacle.
+    #[inline]
+    pub fn is_occupied(self) -> bool {
+        self == Self::OCCUPIED
+    }
+
+    /// Whether nothing is known of the cell.
+    #[inline]
+    pub fn is_unknown(self) -> bool {
+        self == Self::UNKNOWN
+    }
+}

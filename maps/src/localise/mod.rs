@@ -1,0 +1,1 @@
+//! Localising robots whose sensors are too short-sighted for scan matching.

@@ -1,0 +1,1 @@
+//! Building maps from the scans of any number of robots.
