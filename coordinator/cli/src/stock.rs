@@ -1,0 +1,1 @@
+//! The stock drivers, linked in for installs that copy no libraries.
