@@ -1,0 +1,116 @@
+//! Cheapest-first search over the roadmap: A* with a goal, Dijkstra's algorithm without.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::roadmap::Spot;
+use super::{Planner, Terrain};
+use crate::geometry::{Map, Point};
+
+const NO_PARENT: u32 = u32::MAX;
+
+/// How far a point may be from a spot and still count as reached with it, in metres.
+const BESIDE: f64 = 0.45;
+
+#[derive(Clone, Copy)]
+struct Visit {
+    cost: f32,
+    length: f32,
+    parent: u32,
+}
+
+/// The cheapest way to every spot that a robot can get to. It belongs to the terrain searched.
+pub struct Reach {
+    visits: Vec<Visit>,
+}
+
+/// A spot that a search sets out from, and what it takes to get there.
+pub(super) struct Entry {
+    pub spot: Spot,
+    pub cost: f64,
+    pub length: f64,
+}
+
+impl Reach {
+    /// The length in metres of the cheapest way to `spot`.
+    pub fn length_to(&self, spot: &Spot) -> Option<f64> {
+        self.visit(spot).map(|visit| visit.length.into())
+    }
+
+    /// The cost of the way to `spot`: its length, plus penalties for turning and tight places.
+    pub fn cost_to(&self, spot: &Spot) -> Option<f64> {
+        self.visit(spot).map(|visit| visit.cost.into())
+    }
+
+    /// The length in metres of the way to `point`, which need not be on the roadmap.
+    pub fn length_to_point(&self, terrain: &Terrain, point: Point<Map>) -> Option<f64> {
+        terrain
+            .spots_near(point, BESIDE)
+            .filter_map(|spot| Some((spot, self.length_to(&spot)? + spot.position.distance(point))))
+            .filter(|(spot, _)| terrain.in_sight(spot.position, point))
+            .map(|(_, length)| length)
+            .min_by(f64::total_cmp)
+    }
+
+    /// The spots on the way to `spot`, first to last.
+    pub(super) fn way_to(&self, terrain: &Terrain, spot: Spot) -> Vec<Point<Map>> {
+        let parent = |spot: &Spot| terrain.roadmap.spot(self.visit(spot)?.parent as usize);
+        let mut way: Vec<_> =
+            std::iter::successors(Some(spot), parent).map(|s| s.position).collect();
+        way.reverse();
+        way
+    }
+
+    fn visit(&self, spot: &Spot) -> Option<&Visit> {
+        self.visits.get(spot.index).filter(|visit| visit.cost.is_finite())
+    }
+}
+
+/// Searches outwards from `entries` until a spot `is_goal`, or everywhere if none is. `remaining`
+/// must never overstate the cost from a spot to the goal.
+pub(super) fn search(
+    planner: &Planner<'_>,
+    entries: &[Entry],
+    remaining: impl Fn(&Spot) -> f64,
+    mut is_goal: impl FnMut(&Spot) -> bool,
+) -> (Reach, Option<Spot>) {
+    let roadmap = &planner.terrain.roadmap;
+    let unvisited = Visit { cost: f32::INFINITY, length: 0.0, parent: NO_PARENT };
+    let mut visits = vec![unvisited; roadmap.capacity()];
+    let mut settled = vec![false; roadmap.capacity()];
+    let mut open = BinaryHeap::new();
+    // The bits of positive floats sort as the floats do.
+    let key = |spot: &Spot, cost: f32| {
+        Reverse(u64::from((cost + remaining(spot) as f32).to_bits()) << 32 | spot.index as u64)
+    };
+    for entry in entries {
+        let (cost, length) = (entry.cost as f32, entry.length as f32);
+        if cost < visits[entry.spot.index].cost {
+            visits[entry.spot.index] = Visit { cost, length, parent: NO_PARENT };
+            open.push(key(&entry.spot, cost));
+        }
+    }
+    while let Some(Reverse(next)) = open.pop() {
+        let Some(spot) = roadmap.spot(next as u32 as usize) else { continue };
+        if std::mem::replace(&mut settled[spot.index], true) {
+            continue;
+        }
+        if is_goal(&spot) {
+            return (Reach { visits }, Some(spot));
+        }
+        let here = visits[spot.index];
+        roadmap.each_link(&spot, planner.traveller.passing_room, |other, clearance| {
+            if settled[other.index] {
+                return;
+            }
+            let length = spot.position.distance(other.position);
+            let cost = here.cost + (length * planner.link_rate(&spot, &other, clearance)) as f32;
+            if cost < visits[other.index].cost {
+                let (length, parent) = (here.length + length as f32, spot.index as u32);
+                visits[other.index] = Visit { cost, length, parent };
+                open.push(key(&other, cost));
+            }
+        });
+    }
+    (Reach { visits }, None)
+}
