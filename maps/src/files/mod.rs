@@ -1,1 +1,28 @@
 //! ROS map files, and pictures of maps.
+//!
+//! A ROS map is a YAML file that names an image. [`read_map`] reads one as Nav2's map server
+//! does, [`write_map`] writes one that Nav2 reads back unchanged, and a [`Picture`] is for people.
+
+mod error;
+mod metadata;
+mod picture;
+mod pixels;
+mod read;
+mod write;
+
+pub use error::{MapFileError, Warning};
+pub use picture::Picture;
+pub use read::{MapFile, read_map};
+pub use write::{encode_pgm, encode_yaml, write_map};
+
+/// The most cells that a map may have: a square of 819 m at 5 cm.
+pub const MAX_CELLS: usize = 1 << 28;
+
+/// The most cells along one side of a map.
+pub const MAX_SIDE: usize = 1 << 16;
+
+/// How far a map's origin may lie from zero along either axis, in metres. UTM coordinates fit.
+pub const MAX_COORDINATE: f64 = 1e8;
+
+#[cfg(test)]
+mod tests;
