@@ -97,7 +97,7 @@ impl Context {
     /// Reports the state of the link to a robot. The host drops repeats.
     pub fn health(&mut self, robot: RobotId, state: health::State, detail: &str, help: &str) {
         let (detail, help) = (detail.into(), help.into());
-        self.report(robot, v1::Health { state: state.into(), detail, help });
+        self.report(robot, v1::Health { state: state.into(), detail, help, ..Default::default() });
     }
 
     /// Reports that a robot takes commands.
