@@ -1,1 +1,12 @@
 //! The stock drivers, linked in for installs that copy no libraries.
+
+use std::path::PathBuf;
+
+use fleet_host::{Catalog, Table};
+
+static LINKED: &[&Table] = &[];
+
+/// Finds drivers in `folders` and the usual places, and falls back on the stock ones.
+pub fn catalog(folders: &[PathBuf]) -> Catalog {
+    Catalog::new(folders, LINKED)
+}

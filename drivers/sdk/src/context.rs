@@ -16,12 +16,19 @@ pub struct Context {
     now: Timestamp,
     ports: &'static [Port],
     robots: Vec<String>,
+    last_health: Option<v1::Health>,
     output: v1::PluginOutput,
 }
 
 impl Context {
     pub(crate) fn new(ports: &'static [Port], robots: Vec<String>) -> Self {
-        Self { now: Timestamp::ZERO, ports, robots, output: v1::PluginOutput::default() }
+        Self {
+            now: Timestamp::ZERO,
+            ports,
+            robots,
+            last_health: None,
+            output: v1::PluginOutput::default(),
+        }
     }
 
     pub(crate) fn set_now(&mut self, now: Timestamp) {
@@ -86,6 +93,9 @@ impl Context {
     /// kinds of report that only a robot's own driver can make.
     pub fn report_on(&mut self, robot: impl Into<String>, time: Timestamp, what: impl Reportable) {
         let (robot, time, kind) = (robot.into(), time.as_secs(), Some(what.into_kind()));
+        if let Some(report::Kind::Health(health)) = &kind {
+            self.last_health = Some(health.clone());
+        }
         self.output.reports.push(v1::Report { robot, time, kind });
     }
 
@@ -117,9 +127,13 @@ impl Context {
         self.output.more = true;
     }
 
-    /// Says what share of a recording has been played, from 0 to 1.
+    /// Says what share of a recording has been played, from 0 to 1, by repeating the robot's health.
     pub fn set_played(&mut self, share: f64) {
-        self.output.played = Some(share);
+        // In steps, so that the host drops most as repeats.
+        let played = Some((share * 1000.0).floor() / 1000.0);
+        let ready = || v1::Health { state: health::State::Ready.into(), ..Default::default() };
+        let health = self.last_health.take().unwrap_or_else(ready);
+        self.report(RobotId::FIRST, v1::Health { played, ..health });
     }
 
     /// Tells the operator of something wrong that the driver copes with.
