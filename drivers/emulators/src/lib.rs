@@ -1,4 +1,8 @@
 //! Byte-level robot emulators in a physical world.
+//!
+//! A [`World`] holds what is true: walls, docks, bodies and batteries. A [`Firmware`] speaks one
+//! robot's wire protocol and reaches the world only through its [`Hardware`]. An [`Emulation`]
+//! steps both in virtual time and carries the bytes, so a seed reproduces a run exactly.
 #![forbid(unsafe_code)]
 
 pub mod avr;
@@ -6,3 +10,23 @@ pub mod nxt;
 pub mod pi;
 pub mod ros;
 pub mod smr;
+
+mod chassis;
+mod emulation;
+mod firmware;
+mod hardware;
+mod link;
+mod model;
+mod noise;
+mod world;
+
+pub use chassis::{Chassis, Contacts, OdometryBias, Pack};
+pub use emulation::{Emulation, LinkId};
+pub use firmware::{Board, Firmware, Port, PortKind};
+pub use hardware::{Echo, Hardware, Lidar};
+pub use link::{Delivery, Faults};
+pub use model::{Kit, Model};
+pub use noise::Noise;
+pub use world::{
+    Charge, Collision, Dock, Floor, FloorPlan, Obstacle, ObstacleId, Robot, RobotId, TICK, World,
+};

@@ -1,1 +1,4 @@
 //! The nxt robot.
+
+/// The robots that this module emulates.
+pub const MODELS: &[crate::Model] = &[];
