@@ -3,6 +3,7 @@
 //! A [`World`] holds what is true: walls, docks, bodies and batteries. A [`Firmware`] speaks one
 //! robot's wire protocol and reaches the world only through its [`Hardware`]. An [`Emulation`]
 //! steps both in virtual time and carries the bytes, so a seed reproduces a run exactly.
+//! A [`Stand`] serves an emulation in real time, on ptys and loopback sockets.
 #![forbid(unsafe_code)]
 
 pub mod avr;
@@ -18,6 +19,7 @@ mod hardware;
 mod link;
 mod model;
 mod noise;
+mod stand;
 mod world;
 
 pub use chassis::{Chassis, Contacts, OdometryBias, Pack};
@@ -27,6 +29,7 @@ pub use hardware::{Echo, Hardware, Lidar};
 pub use link::{Delivery, Faults};
 pub use model::{Kit, Model};
 pub use noise::Noise;
+pub use stand::{RunningStand, Stand};
 pub use world::{
     Charge, Collision, Dock, Floor, FloorPlan, Obstacle, ObstacleId, Robot, RobotId, TICK, World,
 };
