@@ -1,0 +1,150 @@
+//! Telling a recording's format from its content, and finding the files that belong to it.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use fleet_driver_sdk::Error;
+
+use crate::bag::{BagSurvey, Container};
+use crate::carmen::CarmenSurvey;
+use crate::recording::{Survey, Warnings, fault};
+use crate::settings::Settings;
+use crate::smr::{POSE_FIELDS, SmrSurvey};
+use crate::text::{Fields, Lines};
+
+const FORMATS: &str =
+    "CARMEN logs, ROS 1 bags, ROS 2 bags (MCAP or SQLite) and SMR logs can be played";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Bag(Container),
+    /// The `metadata.yaml` in a ROS 2 bag's folder.
+    BagMetadata,
+    Zstandard,
+    Carmen,
+    SmrLaser,
+    SmrPoses,
+    Unknown,
+}
+
+/// Starts the first pass over the file or folder at `path`.
+pub fn open(
+    path: &Path,
+    poses: Option<&Path>,
+    settings: &Settings,
+) -> Result<Box<dyn Survey>, Error> {
+    let kind = fs::metadata(path).map_err(|cause| fault(path, cause))?;
+    if kind.is_dir() {
+        return open_folder(path, poses, settings);
+    }
+    if !kind.is_file() {
+        return Err(fault(path, "a recording is read twice, so it cannot be a pipe or a device"));
+    }
+    match format_of(path)? {
+        Format::Bag(container) => {
+            Ok(Box::new(BagSurvey::new(path, vec![(path.to_owned(), container)], settings)))
+        }
+        Format::BagMetadata => open_folder(folder_of(path), poses, settings),
+        Format::Carmen => Ok(Box::new(CarmenSurvey::open(path)?)),
+        Format::SmrLaser => {
+            let poses = poses.map_or_else(|| poses_beside(path), |given| Ok(Some(given.into())))?;
+            Ok(Box::new(SmrSurvey::open(path, poses.as_deref())?))
+        }
+        Format::SmrPoses => Err(fault(path, "this is an SMR pose log, which holds no scans")
+            .help("give only the laser log; the pose log beside it is found")),
+        Format::Zstandard => {
+            Err(fault(path, "it is packed with Zstandard").help("unpack it with `zstd -d`"))
+        }
+        Format::Unknown => Err(fault(path, "this is not a recording").help(FORMATS)),
+    }
+}
+
+fn open_folder(
+    folder: &Path,
+    poses: Option<&Path>,
+    settings: &Settings,
+) -> Result<Box<dyn Survey>, Error> {
+    let files = files_in(folder)?;
+    let parts: Vec<_> = files
+        .iter()
+        .filter_map(|(path, format)| match format {
+            Format::Bag(container) => Some((path.clone(), *container)),
+            _ => None,
+        })
+        .collect();
+    if !parts.is_empty() {
+        return Ok(Box::new(BagSurvey::new(folder, parts, settings)));
+    }
+    match (&those_of(&files, Format::SmrLaser)[..], &those_of(&files, Format::Zstandard)[..]) {
+        ([only], _) | ([], [only, ..]) => open(only, poses, settings),
+        _ => Err(fault(folder, "this folder holds neither a bag nor just one SMR laser log")
+            .help("give the recording's own file")),
+    }
+}
+
+/// The SMR's servers log the map pose and the GPS pose in the same form as the odometry.
+fn poses_beside(laser: &Path) -> Result<Option<PathBuf>, Error> {
+    let mut logs = those_of(&files_in(folder_of(laser))?, Format::SmrPoses);
+    let name = |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let names: Vec<_> = logs.iter().map(name).collect();
+    if logs.len() > 1 {
+        logs.retain(|path| name(path).starts_with("odoPose"));
+        if logs.len() != 1 {
+            let problem = format!("several pose logs lie beside it: {}", names.join(", "));
+            return Err(fault(laser, problem).help("put it in a folder with only its own"));
+        }
+    }
+    Ok(logs.pop())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Shorter names come first, so that a bag's part 10 follows its part 9.
+fn files_in(folder: &Path) -> Result<Vec<(PathBuf, Format)>, Error> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder).map_err(|cause| fault(folder, cause))? {
+        let path = entry.map_err(|cause| fault(folder, cause))?.path();
+        if path.is_file() {
+            let format = format_of(&path).unwrap_or(Format::Unknown);
+            files.push((path, format));
+        }
+    }
+    files.sort_by_key(|(path, _)| (path.as_os_str().len(), path.clone()));
+    Ok(files)
+}
+
+fn those_of(files: &[(PathBuf, Format)], wanted: Format) -> Vec<PathBuf> {
+    files.iter().filter(|(_, format)| *format == wanted).map(|(path, _)| path.clone()).collect()
+}
+
+fn format_of(path: &Path) -> Result<Format, Error> {
+    let mut start = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(32).read_to_end(&mut start));
+    read.map_err(|cause| fault(path, cause))?;
+    let signatures: [(&[u8], _); 5] = [
+        (b"#ROSBAG V", Format::Bag(Container::Ros1)),
+        (mcap::MAGIC, Format::Bag(Container::Mcap)),
+        (b"SQLite format 3\0", Format::Bag(Container::Sqlite)),
+        (b"rosbag2_bagfile_information", Format::BagMetadata),
+        (crate::bag::ZSTANDARD_MAGIC, Format::Zstandard),
+    ];
+    if let Some(&(_, format)) = signatures.iter().find(|(magic, _)| start.starts_with(magic)) {
+        return Ok(format);
+    }
+    let first = Lines::open(path)?.next(&mut Warnings::new(), |line| Ok(format_of_line(&line)))?;
+    first.ok_or_else(|| fault(path, "it is empty"))
+}
+
+fn format_of_line(line: &Fields) -> Format {
+    let words = line.rest();
+    let is_binary = |letter: char| letter.is_control() || letter == char::REPLACEMENT_CHARACTER;
+    match words[0].replace(',', ".").parse::<f64>() {
+        Ok(_) if words.len() == POSE_FIELDS => Format::SmrPoses,
+        Ok(_) if words.len() > POSE_FIELDS && words[1].parse::<u64>().is_ok() => Format::SmrLaser,
+        Err(_) if !words[0].contains(is_binary) => Format::Carmen,
+        _ => Format::Unknown,
+    }
+}

@@ -1,0 +1,185 @@
+//! Writes small bags in each container, from the formats' specifications.
+
+use std::collections::BTreeMap;
+use std::io::{Cursor, Write};
+use std::path::Path;
+
+/// x, y and z, then a quaternion's x, y, z and w.
+pub type Place = [f64; 7];
+
+#[derive(Clone)]
+pub enum Body {
+    /// Three beams from −0.5 rad, valid from 0.1 to 10 m, in the frame `laser`.
+    Scan([f32; 3]),
+    Odometry(Place),
+    Transform {
+        parent: &'static str,
+        child: &'static str,
+        place: Place,
+    },
+    Chatter,
+}
+
+#[derive(Clone)]
+pub struct Message {
+    pub topic: &'static str,
+    /// Milliseconds on the recorder's clock.
+    pub received: u64,
+    /// Milliseconds on the publisher's clock.
+    pub stamp: u64,
+    pub body: Body,
+}
+
+impl Message {
+    fn type_name(&self, infix: &str) -> String {
+        match self.body {
+            Body::Scan(_) => format!("sensor_msgs/{infix}LaserScan"),
+            Body::Odometry(_) => format!("nav_msgs/{infix}Odometry"),
+            Body::Transform { .. } => format!("tf2_msgs/{infix}TFMessage"),
+            Body::Chatter => format!("std_msgs/{infix}String"),
+        }
+    }
+
+    fn encode(&self, is_cdr: bool) -> Vec<u8> {
+        let mut out = Encoder { bytes: Vec::new(), is_cdr };
+        match self.body {
+            Body::Scan(ranges) => {
+                out.header(self.stamp, "laser");
+                [-0.5_f32, 0.5, 0.5, 0.0, 0.1, 0.1, 10.0]
+                    .iter()
+                    .for_each(|value| out.put(&value.to_le_bytes()));
+                out.put(&3_u32.to_le_bytes());
+                ranges.iter().for_each(|range| out.put(&range.to_le_bytes()));
+                out.put(&0_u32.to_le_bytes());
+            }
+            Body::Odometry(place) => out.transform(self.stamp, "odom", "base_link", place),
+            Body::Transform { parent, child, place } => {
+                out.put(&1_u32.to_le_bytes());
+                out.transform(self.stamp, parent, child, place);
+            }
+            Body::Chatter => out.text("hello"),
+        }
+        [if is_cdr { &[0, 1, 0, 0][..] } else { &[] }, &out.bytes].concat()
+    }
+}
+
+struct Encoder {
+    bytes: Vec<u8>,
+    is_cdr: bool,
+}
+
+impl Encoder {
+    fn put(&mut self, number: &[u8]) {
+        if self.is_cdr {
+            self.bytes.resize(self.bytes.len().next_multiple_of(number.len()), 0);
+        }
+        self.bytes.extend(number);
+    }
+
+    fn text(&mut self, text: &str) {
+        let text = if self.is_cdr { format!("{text}\0") } else { text.into() };
+        self.put(&(text.len() as u32).to_le_bytes());
+        self.bytes.extend(text.bytes());
+    }
+
+    fn header(&mut self, millis: u64, frame: &str) {
+        if !self.is_cdr {
+            self.put(&[0; 4]);
+        }
+        seconds_and_nanos(millis).iter().for_each(|part| self.put(part));
+        self.text(frame);
+    }
+
+    fn transform(&mut self, millis: u64, parent: &str, child: &str, place: Place) {
+        self.header(millis, parent);
+        self.text(child);
+        place.iter().for_each(|value| self.put(&value.to_le_bytes()));
+    }
+}
+
+fn seconds_and_nanos(millis: u64) -> [[u8; 4]; 2] {
+    [millis / 1000, millis % 1000 * 1_000_000].map(|part| (part as u32).to_le_bytes())
+}
+
+/// Each topic's number, and a message on it.
+fn topics(messages: &[Message]) -> BTreeMap<&str, (u32, &Message)> {
+    messages.iter().zip(1..).map(|(message, id)| (message.topic, (id, message))).collect()
+}
+
+pub fn ros1(messages: &[Message], compression: &str) -> Vec<u8> {
+    let block = |bytes: &[u8]| [&(bytes.len() as u32).to_le_bytes(), bytes].concat();
+    let fields = |fields: &[(&str, &[u8])]| -> Vec<u8> {
+        fields
+            .iter()
+            .flat_map(|(name, value)| block(&[name.as_bytes(), b"=", value].concat()))
+            .collect()
+    };
+    let record =
+        |header: &[(&str, &[u8])], data: &[u8]| [block(&fields(header)), block(data)].concat();
+
+    let (topics, mut chunk) = (topics(messages), Vec::new());
+    for (name, (id, message)) in &topics {
+        let header = [("op", &[7][..]), ("conn", &id.to_le_bytes()), ("topic", name.as_bytes())];
+        chunk.extend(record(&header, &fields(&[("type", message.type_name("").as_bytes())])));
+    }
+    for message in messages {
+        let (id, time) = (topics[message.topic].0, seconds_and_nanos(message.received).concat());
+        let header = [("op", &[2][..]), ("conn", &id.to_le_bytes()), ("time", &time)];
+        chunk.extend(record(&header, &message.encode(false)));
+    }
+    let packed = match compression {
+        "bz2" => {
+            let mut packer = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+            packer.write_all(&chunk).unwrap();
+            packer.finish().unwrap()
+        }
+        "lz4" => {
+            let mut packer = lz4_flex::frame::FrameEncoder::new(Vec::new());
+            packer.write_all(&chunk).unwrap();
+            packer.finish().unwrap()
+        }
+        _ => chunk,
+    };
+    let chunk = record(&[("op", &[5]), ("compression", compression.as_bytes())], &packed);
+    [b"#ROSBAG V2.0\n".to_vec(), record(&[("op", &[3])], &[b' '; 16]), chunk].concat()
+}
+
+pub fn mcap(messages: &[Message], compression: Option<mcap::Compression>) -> Vec<u8> {
+    let mut bytes = Cursor::new(Vec::new());
+    let mut writer = mcap::WriteOptions::new().compression(compression).create(&mut bytes).unwrap();
+    for message in messages {
+        let schema = writer.add_schema(&message.type_name("msg/"), "ros2msg", &[]).unwrap();
+        let channel_id =
+            writer.add_channel(schema, message.topic, "cdr", &BTreeMap::new()).unwrap();
+        let log_time = message.received * 1_000_000;
+        let header = mcap::records::MessageHeader {
+            channel_id,
+            sequence: 0,
+            log_time,
+            publish_time: log_time,
+        };
+        writer.write_to_known_channel(&header, &message.encode(true)).unwrap();
+    }
+    writer.finish().unwrap();
+    drop(writer);
+    bytes.into_inner()
+}
+
+pub fn sqlite(messages: &[Message], path: &Path) {
+    let database = rusqlite::Connection::open(path).unwrap();
+    let tables = "BEGIN;
+        CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT, type TEXT, serialization_format TEXT);
+        CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id INTEGER, timestamp INTEGER, data BLOB);";
+    database.execute_batch(tables).unwrap();
+    let topics = topics(messages);
+    for (name, (id, message)) in &topics {
+        let row = (id, name, message.type_name("msg/"));
+        database.execute("INSERT INTO topics VALUES (?, ?, ?, 'cdr')", row).unwrap();
+    }
+    for message in messages {
+        let row =
+            (topics[message.topic].0, message.received as i64 * 1_000_000, message.encode(true));
+        database.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", row).unwrap();
+    }
+    database.execute_batch("COMMIT").unwrap();
+}
