@@ -45,6 +45,13 @@ impl Equations {
         self.pull += slope * (gap * weight);
     }
 
+    /// The same measurement with an error of this `covariance` that all its points share.
+    pub fn blurred(self, covariance: &Matrix3<f64>) -> Self {
+        let share =
+            (Matrix3::identity() + self.information * covariance).try_inverse().unwrap_or_default();
+        Self { information: share * self.information, pull: share * self.pull }
+    }
+
     /// Forgets the direction along a corridor, where all that resists is noise.
     pub fn without_false_grip(self) -> Self {
         let (across, firm, loose) =

@@ -1,7 +1,26 @@
 //! Localisation and mapping for robots that see little: a sonar, or a few infrared beams.
+//!
+//! Readings are gathered into patches of wall and floor (`patch`, `echoes`, `landmarks`), which a
+//! `tracker` lays on the map around the robot and a `sensor_model` draws. A robot that is not yet
+//! in the shared map is looked for by the `finder`. The [`Mapper`](crate::slam::Mapper) runs all of
+//! this for any robot without a lidar.
+
+#![allow(dead_code)]
 
 mod align;
+mod belief;
+mod correlate;
+mod echoes;
+mod field;
+mod finder;
+mod landmarks;
+mod patch;
+mod reading;
+mod reference;
+mod sensor_model;
 mod surface;
 mod sweep_fit;
+mod tracker;
 
-pub use sweep_fit::{SweepFit, fit_sweep};
+pub use sensor_model::SensorModel;
+pub use sweep_fit::{SweepFit, fit_sweep, sweep_points};

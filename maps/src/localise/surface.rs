@@ -52,9 +52,9 @@ pub(crate) fn thin<F>(points: impl IntoIterator<Item = Point<F>>, spacing: f64) 
     squares.into_values().map(|(sum, count)| Point::ORIGIN + sum / count).collect()
 }
 
-/// A facet at each of `places`, fitted to the `points` within `radius` of it.
-pub(crate) fn facets<F>(places: &[Point<F>], points: &[Point<F>], radius: f64) -> Vec<Facet<F>> {
-    let fit = |place: Point<F>, radius: f64| {
+/// The facet at `place`, fitted to the `points` within `radius` of it.
+pub(crate) fn facet_at<F>(place: Point<F>, points: &[Point<F>], radius: f64) -> Facet<F> {
+    let fit = |radius: f64| {
         let offsets = points.iter().map(|&point| point - place);
         let (mut count, mut sum, mut squares) = (0.0, Vector::zeros(), Matrix2::zeros());
         for offset in offsets.filter(|offset| offset.norm_squared() <= radius * radius) {
@@ -69,11 +69,7 @@ pub(crate) fn facets<F>(places: &[Point<F>], points: &[Point<F>], radius: f64) -
         is_line.then(|| Facet { point: line.foot(place), ..line })
     };
     // Far or sparse points only show their line over a longer stretch.
-    let facet = |&point: &Point<F>| {
-        let line = fit(point, radius).or_else(|| fit(point, 2.0 * radius));
-        line.unwrap_or(Facet { point, normal: None })
-    };
-    places.iter().map(facet).collect()
+    fit(radius).or_else(|| fit(2.0 * radius)).unwrap_or(Facet { point: place, normal: None })
 }
 
 /// A symmetric matrix's major axis, with its larger and its smaller eigenvalue.
@@ -97,25 +93,46 @@ impl<F> Surface<F> {
     /// Indexes the `facets` up to `extent` metres along either axis from `centre`.
     pub fn new(facets: Vec<Facet<F>>, centre: Point<F>, extent: f64) -> Self {
         let side = (2.0 * extent / CELL).ceil() as usize;
-        let corner = centre + Vector::repeat(-extent);
-        let mut nearest = vec![((REACH * REACH) as f32, u32::MAX); side * side];
-        let span = |at: f64| {
-            ((at - REACH) / CELL) as usize..(((at + REACH) / CELL + 1.0) as usize).min(side)
+        let mut surface = Self {
+            facets: Vec::with_capacity(facets.len()),
+            corner: centre + Vector::repeat(-extent),
+            side,
+            nearest: vec![((REACH * REACH) as f32, u32::MAX); side * side],
         };
-        for (index, facet) in facets.iter().enumerate() {
-            let at = facet.point - corner;
-            for row in span(at.y) {
-                for column in span(at.x) {
-                    let middle = Vector::new(column as f64 + 0.5, row as f64 + 0.5) * CELL;
-                    let squared = (middle - at).norm_squared() as f32;
-                    let best = &mut nearest[row * side + column];
-                    if squared < best.0 {
-                        *best = (squared, index as u32);
-                    }
+        facets.into_iter().for_each(|facet| surface.add(facet));
+        surface
+    }
+
+    pub fn add(&mut self, facet: Facet<F>) {
+        let (at, index) = (facet.point - self.corner, self.facets.len() as u32);
+        let span = |at: f64| {
+            let end = (((at + REACH) / CELL + 1.0) as usize).min(self.side);
+            (((at - REACH) / CELL) as usize).min(end)..end
+        };
+        let offset = |cell: usize, at: f64| (cell as f32 + 0.5) * CELL as f32 - at as f32;
+        let columns = span(at.x);
+        for row in span(at.y) {
+            let cells = &mut self.nearest[row * self.side..][columns.clone()];
+            for (best, column) in cells.iter_mut().zip(columns.clone()) {
+                let squared = offset(column, at.x).powi(2) + offset(row, at.y).powi(2);
+                if squared < best.0 {
+                    *best = (squared, index);
                 }
             }
         }
-        Self { facets, corner, side, nearest }
+        self.facets.push(facet);
+    }
+
+    /// Whether `facet` is in the square, and is not just a wall that is here already, seen again.
+    pub fn lacks(&self, facet: &Facet<F>) -> bool {
+        let Some(known) = self.nearest(facet.point) else {
+            return self.entry(facet.point).is_some();
+        };
+        let offset = facet.point - known.point;
+        match (known.normal, facet.normal) {
+            (Some(a), Some(b)) => a.dot(&b).abs() < 0.8 || offset.perp(&a).abs() > CELL,
+            _ => offset.norm() > 1.5 * CELL,
+        }
     }
 
     /// The facet nearest to `point`, if one is within [`REACH`].

@@ -7,8 +7,11 @@
 use nalgebra::{Matrix2, Matrix3, Vector3};
 
 use super::align::{difference, nudged, point_equations, settle, variances, worst_sigma};
-use super::surface::{Surface, facets, thin};
-use crate::geometry::{Point, Pose, Vector};
+use super::patch::Patch;
+use super::reading::Reading;
+use super::surface::{Surface, facet_at, thin};
+use crate::geometry::{Odom, Point, Pose, Vector};
+use crate::sensing::Scan;
 
 /// How wrong the guess may be, in metres along each axis and in radians.
 const WINDOW: (f64, f64) = (0.35, 40_f64.to_radians());
@@ -68,7 +71,8 @@ pub fn fit_sweep<A, B>(
     if reference.len().min(sweep.len()) < LEAST_POINTS {
         return None;
     }
-    let walls = facets(&thin(reference.iter().copied(), 0.03), &reference, 0.07);
+    let places = thin(reference.iter().copied(), 0.03);
+    let walls = places.into_iter().map(|place| facet_at(place, &reference, 0.07)).collect();
     let surface = Surface::new(walls, guess.position(), extent);
     let outline = thin(sweep.iter().copied(), 0.06);
     let stiffness = variances(1.0 / WINDOW.0, 1.0 / WINDOW.1);
@@ -91,6 +95,21 @@ pub fn fit_sweep<A, B>(
     // The reference is as noisy as the sweep, which halves what the pairs say.
     let covariance = (equations.information / 2.0 + stiffness).try_inverse()?;
     (paired_share >= LEAST_PAIRED_SHARE).then_some(SweepFit { pose, rms, paired_share, covariance })
+}
+
+/// The points of wall that the `scans` of one sweep show, whatever kind of sensor took them.
+///
+/// A sonar's arcs are first resolved into the walls and posts that answered.
+pub fn sweep_points(scans: &[Scan]) -> Vec<Point<Odom>> {
+    let placed = |scan: &Scan| {
+        let pose = scan.odometry.cast();
+        Reading::all(scan).map(|reading| reading.moved(pose)).collect::<Vec<_>>()
+    };
+    let (cones, beams): (Vec<_>, Vec<_>) =
+        scans.iter().flat_map(placed).partition(Reading::is_cone);
+    let marks = Patch::new(&cones, 0).marks.into_iter().map(|mark| mark.facet.point);
+    let ends = beams.iter().filter(|beam| beam.is_hit()).map(Reading::end);
+    marks.chain(ends).map(Point::cast).collect()
 }
 
 fn within<F>(points: &[Point<F>], centre: Point<F>, radius: f64) -> impl Iterator<Item = Point<F>> {

@@ -1,0 +1,200 @@
+//! How likely a map makes it that a robot sees a wall, or floor, at each place.
+
+use nalgebra::{Matrix3, Vector3};
+
+use super::align::{difference, nudged};
+use super::patch::Patch;
+use super::sensor_model::CELL;
+use super::surface::thin;
+use crate::geometry::{Body, Map, Point, Pose, Vector};
+use crate::grid::{Grid, Layout, Occupancy, OccupancyGrid, distance_to};
+
+/// Metres of wall, and of floor along each axis, that count as one piece of evidence.
+pub(crate) const SPACING: (f64, f64) = (0.1, 0.25);
+
+/// Log-likelihood ratios against a place that is not on the map.
+const WALL_ON_WALL: f32 = 0.8;
+const WALL_ON_FLOOR: f32 = -1.2;
+const FLOOR_ON_WALL: f32 = -1.2;
+const FLOOR_ON_FLOOR: f32 = 0.1;
+
+/// A wall that a robot saw.
+#[derive(Clone, Copy)]
+pub(crate) struct WallPoint {
+    pub point: Point<Body>,
+    /// A unit vector towards the side that it was seen from.
+    pub facing: Vector,
+}
+
+impl WallPoint {
+    /// A point of the floor before it, which tells the two sides of a wall apart.
+    pub fn front(&self) -> Point<Body> {
+        self.point + self.facing * 0.12
+    }
+}
+
+/// What a robot saw, thinned until the pieces are roughly independent.
+#[derive(Clone, Default)]
+pub(crate) struct Evidence {
+    pub walls: Vec<WallPoint>,
+    pub floor: Vec<Point<Body>>,
+}
+
+impl Evidence {
+    pub fn of(patch: &Patch) -> Self {
+        let places = thin(patch.marks.iter().map(|mark| mark.facet.point), SPACING.0);
+        let nearest = |place: Point<Body>| {
+            let distances = patch.marks.iter().map(|mark| (mark.facet.point.distance(place), mark));
+            let (_, mark) = distances.min_by(|a, b| a.0.total_cmp(&b.0))?;
+            Some(WallPoint { point: mark.facet.point, facing: mark.facing })
+        };
+        Self {
+            walls: places.into_iter().filter_map(nearest).collect(),
+            floor: patch.floor(SPACING.1),
+        }
+    }
+
+    /// The same evidence from a robot that stood at `pose`.
+    pub fn moved(&self, pose: Pose<Body>) -> Self {
+        let wall = |wall: &WallPoint| WallPoint {
+            point: pose * wall.point,
+            facing: pose.isometry().rotation * wall.facing,
+        };
+        Self {
+            walls: self.walls.iter().map(wall).collect(),
+            floor: self.floor.iter().map(|&point| pose * point).collect(),
+        }
+    }
+}
+
+/// What one cell of the map says to a sighting there.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Odds {
+    pub wall: f32,
+    pub floor: f32,
+    pub is_free: bool,
+    /// Whether a robot could stand here and see something that the map has too.
+    pub is_near_floor: bool,
+}
+
+/// The odds for each cell of part of a map.
+pub(crate) struct Field {
+    odds: Grid<Odds>,
+    corner: Point<Map>,
+}
+
+impl Field {
+    /// The part of `grid` in `layout`, which has cells of [`CELL`] and no yaw. Walls are smeared
+    /// by `blur` metres.
+    pub fn new(grid: &OccupancyGrid, layout: Layout, blur: f32) -> Self {
+        let part = Grid::from_fn(layout, |cell| {
+            grid.at(layout.centre(cell)).copied().unwrap_or(Occupancy::UNKNOWN)
+        });
+        let distances = distance_to(&part, |cell| cell.is_occupied());
+        let from_floor = distance_to(&part, |cell| cell.is_free());
+        let odds = Grid::from_fn(layout, |cell| {
+            let (distance, is_free) = (distances[cell], part[cell].is_free());
+            let near =
+                if distance < 3.0 * blur { (-0.5 * (distance / blur).powi(2)).exp() } else { 0.0 };
+            let (wall, floor) = if is_free { (WALL_ON_FLOOR, FLOOR_ON_FLOOR) } else { (0.0, 0.0) };
+            let floor = if distance < 0.06 { FLOOR_ON_WALL } else { floor };
+            Odds {
+                wall: wall + (WALL_ON_WALL - wall) * near,
+                floor,
+                is_free,
+                is_near_floor: from_floor[cell] < 1.5,
+            }
+        });
+        Self { odds, corner: layout.origin().position() }
+    }
+
+    pub fn odds(&self) -> &Grid<Odds> {
+        &self.odds
+    }
+
+    #[inline]
+    pub fn at(&self, point: Point<Map>) -> Odds {
+        let (layout, at) = (self.odds.layout(), (point - self.corner) * (1.0 / CELL));
+        let (x, y) = (at.x as i32 as usize, at.y as i32 as usize);
+        let inside = x < layout.width() && y < layout.height();
+        if inside { self.odds.values()[y * layout.width() + x] } else { Odds::default() }
+    }
+
+    /// The odds of one wall. It gains nothing from a wall that was mapped from its other side.
+    #[inline]
+    pub fn wall(&self, wall: &WallPoint, pose: Pose<Map>) -> f32 {
+        let odds = self.at(pose * wall.point).wall;
+        if odds > 0.0 && !self.at(pose * wall.front()).is_free { 0.0 } else { odds }
+    }
+
+    /// Whether the map has this wall, give or take a cell.
+    pub fn is_beside_wall(&self, wall: &WallPoint, pose: Pose<Map>) -> bool {
+        let shifted = |by: f64| WallPoint { point: wall.point + wall.facing * by, ..*wall };
+        [0.0, -CELL, CELL].into_iter().any(|by| self.wall(&shifted(by), pose) > 0.3)
+    }
+
+    /// The log-likelihood of `evidence` from `pose`.
+    pub fn score(&self, evidence: &Evidence, pose: Pose<Map>) -> f64 {
+        let walls: f32 = evidence.walls.iter().map(|wall| self.wall(wall, pose)).sum();
+        let floor: f32 = evidence.floor.iter().map(|&point| self.at(pose * point).floor).sum();
+        f64::from(walls + floor)
+    }
+
+    /// The mean and covariance of a Gaussian pose after `evidence`, by weighing samples of it.
+    /// Where two places fit, the result covers both.
+    pub fn sift(
+        &self,
+        evidence: &Evidence,
+        mean: Pose<Map>,
+        covariance: &Matrix3<f64>,
+    ) -> Option<(Pose<Map>, Matrix3<f64>)> {
+        let root = covariance.cholesky()?.unpack();
+        let poses: Vec<_> =
+            NORMAL_SAMPLES.iter().map(|unit| nudged(mean, &(root * unit))).collect();
+        let scores: Vec<f64> = poses.iter().map(|&pose| self.score(evidence, pose)).collect();
+        // Too few samples would carry the result if the evidence were taken at full strength.
+        let strengths = [1.0, 0.7, 0.5, 0.3, 0.15];
+        let mut tempered = strengths.iter().map(|&strength| weights(&scores, strength));
+        let weights = tempered.find(|weights| effective_count(weights) >= 12.0)?;
+        let says_something = effective_count(&weights) < 0.9 * poses.len() as f64;
+        says_something.then(|| moments(mean, &poses, &weights))
+    }
+}
+
+/// Evenly spread samples of a standard normal in three dimensions, in opposite pairs.
+static NORMAL_SAMPLES: std::sync::LazyLock<Vec<Vector3<f64>>> = std::sync::LazyLock::new(|| {
+    use std::f64::consts::TAU;
+    // Multiples of these irrationals fill a cube evenly; Box and Muller make that normal.
+    let steps = [2_f64, 3.0, 5.0, 7.0].map(f64::sqrt);
+    let sample = |index: u32| {
+        let [a, b, c, d] = steps.map(|step| (f64::from(index) * step).fract());
+        let (first, second) = ((-2.0 * a.ln()).sqrt(), (-2.0 * c.ln()).sqrt());
+        Vector3::new(first * (TAU * b).cos(), first * (TAU * b).sin(), second * (TAU * d).cos())
+    };
+    (1..=300).map(sample).flat_map(|sample| [sample, -sample]).collect()
+});
+
+/// Weights that sum to 1, from log-likelihoods taken at `strength`.
+pub(crate) fn weights(scores: &[f64], strength: f64) -> Vec<f64> {
+    let best = scores.iter().copied().fold(f64::MIN, f64::max);
+    let raw: Vec<f64> = scores.iter().map(|score| ((score - best) * strength).exp()).collect();
+    let total: f64 = raw.iter().sum();
+    raw.into_iter().map(|weight| weight / total).collect()
+}
+
+/// The number of equal weights that these are worth.
+pub(crate) fn effective_count(weights: &[f64]) -> f64 {
+    1.0 / weights.iter().map(|weight| weight * weight).sum::<f64>()
+}
+
+/// The weighted mean and covariance of `poses`, which lie around `near`.
+pub(crate) fn moments(
+    near: Pose<Map>,
+    poses: &[Pose<Map>],
+    weights: &[f64],
+) -> (Pose<Map>, Matrix3<f64>) {
+    let steps = || poses.iter().map(|&pose| difference(near, pose)).zip(weights);
+    let mean: Vector3<f64> = steps().map(|(step, &weight)| step * weight).sum();
+    let spread = steps().map(|(step, &weight)| (step - mean) * (step - mean).transpose() * weight);
+    (nudged(near, &mean), spread.sum())
+}

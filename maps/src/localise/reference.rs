@@ -1,0 +1,185 @@
+//! The walls around a robot, and how its readings lie on them.
+
+use std::sync::Arc;
+
+use super::align::{Equations, robust_weight};
+use super::patch::Patch;
+use super::reading::Reading;
+use super::sensor_model::square;
+use super::surface::{Facet, Surface, facet_at, thin};
+use crate::geometry::{Map, Point, Pose, Vector};
+use crate::grid::{Cell, OccupancyGrid};
+
+/// How far a mapped wall may lie from the real one, in metres.
+const WALL_SIGMA: f64 = 0.012;
+/// How well the edge of a sonar's cone is known, in radians.
+const EDGE_SIGMA: f64 = 3_f64.to_radians();
+
+/// What the map holds around a robot.
+#[derive(Clone, Default)]
+pub(crate) struct Surroundings {
+    /// All of the robot's map.
+    pub grid: Option<Arc<OccupancyGrid>>,
+    /// The part of it that lidars drew, or that was loaded from a file.
+    pub survey: Option<Arc<OccupancyGrid>>,
+    /// The patches nearby, oldest first.
+    pub patches: Vec<(Pose<Map>, Arc<Patch>)>,
+    /// The middle and radius of each other robot.
+    pub teammates: Vec<(Point<Map>, f64)>,
+}
+
+/// The walls that face a robot.
+pub(crate) struct Reference {
+    surface: Surface<Map>,
+}
+
+/// How many decimetres of what a robot saw bear the map out, and how many go against it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Agreement {
+    pub with: f64,
+    pub against: f64,
+}
+
+impl Reference {
+    /// The walls within `extent` metres of `viewpoint`.
+    pub fn new(surroundings: &Surroundings, viewpoint: Point<Map>, extent: f64) -> Self {
+        // The far side of a thin wall is near enough to be mistaken for this side.
+        let faces_robot =
+            |point: Point<Map>, facing: Vector| facing.dot(&(viewpoint - point)) > -0.1;
+        let survey = surroundings.survey.as_deref();
+        let surveyed =
+            survey.map_or(Vec::new(), |grid| edges(grid, viewpoint, extent, faces_robot));
+        let mut surface = Surface::new(surveyed, viewpoint, extent);
+        for lines in [true, false] {
+            for (pose, patch) in &surroundings.patches {
+                let rotation = pose.isometry().rotation;
+                let marks = patch.marks.iter().filter(|mark| mark.facet.normal.is_some() == lines);
+                let seen = marks.filter_map(|mark| {
+                    let (point, facing) = (*pose * mark.facet.point, rotation * mark.facing);
+                    let facet = Facet { point, normal: lines.then_some(facing) };
+                    (faces_robot(point, facing) && surface.lacks(&facet)).then_some(facet)
+                });
+                let mut fresh: Vec<_> = seen.collect();
+                // Where a lidar saw floor, a sonar or infrared mark was a passer-by.
+                fresh.retain(|facet| !survey.is_some_and(|grid| is_free(grid, facet.point)));
+                fresh.into_iter().for_each(|facet| surface.add(facet));
+            }
+        }
+        Self { surface }
+    }
+
+    /// What `readings` say about `pose`. A wall may be `slack` metres further off than noise allows.
+    pub fn equations(&self, readings: &[Reading], pose: Pose<Map>, slack: f64) -> Equations {
+        let mut equations = Equations::default();
+        for reading in readings.iter().filter(|reading| reading.is_hit()) {
+            let contact = match reading.is_cone() {
+                true => self.contact_of_arc(reading, pose),
+                false => self.contact_of_point(reading, pose),
+            };
+            let Some(Contact { point, normal, gap, variance }) = contact else { continue };
+            let variance = variance + reading.sigma().powi(2) + WALL_SIGMA.powi(2);
+            let weight = robust_weight(gap / (variance + slack * slack).sqrt()) / variance;
+            equations.add(point - pose.position(), normal, gap, weight);
+        }
+        equations.without_false_grip()
+    }
+
+    fn contact_of_point(&self, reading: &Reading, pose: Pose<Map>) -> Option<Contact> {
+        let point = pose * reading.end();
+        let facet = self.surface.nearest(point)?;
+        let offset = facet.point - point;
+        let (normal, variance) = match facet.normal {
+            // A wall that ended long before this point says little about it.
+            Some(normal) => (normal, (offset.perp(&normal) / 4.0).powi(2)),
+            None if offset.norm() < 0.1 => (offset.try_normalize(1e-9)?, 0.05_f64.powi(2)),
+            None => return None,
+        };
+        Some(Contact { point, normal, gap: offset.dot(&normal), variance })
+    }
+
+    /// The echo came from wherever the arc reaches deepest into something that faces it.
+    fn contact_of_arc(&self, reading: &Reading, pose: Pose<Map>) -> Option<Contact> {
+        let (origin, rotation) = (pose * reading.origin, pose.isometry().rotation);
+        let spacing = reading.range * reading.sensor.beam_width / 8.0;
+        let contacts = reading.fan(9).filter_map(|direction| {
+            let direction = rotation * direction;
+            let point = origin + direction * reading.range;
+            let facet = self.surface.nearest(point)?;
+            let offset = facet.point - point;
+            let normal = facet.normal.map_or(direction, |n| n * n.dot(&direction).signum());
+            let slant = normal.perp(&direction);
+            let is_heard = slant.abs() < 0.7 && offset.perp(&normal).abs() < spacing / 2.0 + 0.02;
+            let variance = match facet.normal {
+                Some(_) => (reading.range * slant * EDGE_SIGMA).powi(2),
+                None => 0.02_f64.powi(2),
+            };
+            is_heard.then_some(Contact { point, normal, gap: offset.dot(&normal), variance })
+        });
+        contacts.min_by(|a, b| a.gap.total_cmp(&b.gap))
+    }
+
+    /// Holds what a robot at `pose` saw against `grid`.
+    pub fn agreement(
+        &self,
+        grid: &OccupancyGrid,
+        (readings, patch): (&[Reading], &Patch),
+        pose: Pose<Map>,
+    ) -> Agreement {
+        let marks = thin(patch.marks.iter().map(|mark| pose * mark.facet.point), 0.1);
+        let distance = |point| self.surface.squared_distance(point).sqrt();
+        let on_walls = marks.iter().filter(|&&point| distance(point) < 0.08).count();
+        let adrift = marks.iter().filter(|&&point| distance(point) > 0.15 && is_free(grid, point));
+        let pierced = readings.iter().filter_map(|reading| self.pierced_wall(grid, reading, pose));
+        let against = adrift.count() + thin(pierced, 0.1).len();
+        Agreement { with: on_walls as f64, against: against as f64 }
+    }
+
+    /// A mapped wall that the beam should have met squarely, and went well past.
+    fn pierced_wall(
+        &self,
+        grid: &OccupancyGrid,
+        reading: &Reading,
+        pose: Pose<Map>,
+    ) -> Option<Point<Map>> {
+        let (origin, axis) = (pose * reading.origin, pose.isometry().rotation * reading.axis);
+        let steps = (reading.range.min(reading.sensor.max_range) - 0.2) / 0.04;
+        let mut points = (0..steps as u32).map(|step| origin + axis * (0.04 * f64::from(step)));
+        let wall = points.find(|&point| grid.at(point).is_some_and(|cell| cell.is_occupied()))?;
+        (self.surface.nearest(wall)?.normal?.dot(&axis).abs() > 0.85).then_some(wall)
+    }
+}
+
+/// A point of a reading that should move `gap` metres along `normal` to lie on the map.
+struct Contact {
+    point: Point<Map>,
+    normal: Vector,
+    gap: f64,
+    /// What the pairing adds to the reading's own variance.
+    variance: f64,
+}
+
+fn is_free(grid: &OccupancyGrid, point: Point<Map>) -> bool {
+    grid.at(point).is_some_and(|cell| cell.is_free())
+}
+
+/// A facet for each wall cell near `centre` that has floor on a side that is `wanted`.
+fn edges(
+    grid: &OccupancyGrid,
+    centre: Point<Map>,
+    extent: f64,
+    wanted: impl Fn(Point<Map>, Vector) -> bool,
+) -> Vec<Facet<Map>> {
+    let layout = grid.layout();
+    let is_edge = |&cell: &Cell| {
+        let opens = |&(x, y): &(i32, i32)| {
+            let (next, point) = (cell.offset(x, y), layout.centre(cell));
+            grid.get(next).is_some_and(|next| next.is_free())
+                && wanted(point, (layout.centre(next) - point) / layout.resolution())
+        };
+        grid.get(cell).is_some_and(|value| value.is_occupied())
+            && [(1, 0), (-1, 0), (0, 1), (0, -1)].iter().any(opens)
+    };
+    let points: Vec<_> =
+        square(layout, centre, extent).filter(is_edge).map(|cell| layout.centre(cell)).collect();
+    points.iter().map(|&point| facet_at(point, &points, 2.4 * layout.resolution())).collect()
+}

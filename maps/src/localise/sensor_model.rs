@@ -1,0 +1,137 @@
+//! What a patch says about each cell of a grid.
+
+use super::patch::{MARK_SPACING, Patch};
+use crate::geometry::{Map, Point, Pose, Vector};
+use crate::grid::{Cell, Grid, Layout};
+
+/// The side of a cell, in metres.
+pub(crate) const CELL: f64 = 0.05;
+/// Votes are log-odds in sixteenths or so. A wall outweighs three readings that cross it.
+const WALL: i8 = 40;
+const FLOOR: i8 = -12;
+/// Where a sonar heard nothing. It takes dozens of these to erase a wall.
+const SILENCE: i8 = -1;
+/// Where the robot itself has been.
+const DRIVEN: i8 = -60;
+/// The sum of votes from which a cell is a wall.
+pub(crate) const OCCUPIED_FROM: i32 = 16;
+/// How deep an obstacle is taken to be, in metres.
+const DEPTH: f64 = 0.075;
+
+/// How a range turns into evidence for the cells before, at and behind it.
+///
+/// These are the two inverse sensor models of the Aalborg NXT mapper (2013), laid across the
+/// surface that answered instead of along a row of the grid.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SensorModel {
+    /// Free up to the surface, and evenly occupied for one obstacle's depth behind it.
+    Simple,
+    /// The same, with a bell curve that peaks just behind the surface.
+    #[default]
+    Gaussian,
+}
+
+impl SensorModel {
+    /// The vote for a cell whose middle lies `depth` metres behind a surface.
+    fn vote(self, depth: f64) -> i8 {
+        match self {
+            Self::Simple if depth < 0.0 => FLOOR,
+            Self::Simple => WALL * i8::from(depth <= DEPTH),
+            Self::Gaussian => {
+                let past_peak = depth - 0.4 * DEPTH;
+                let bell = (-0.5 * (past_peak / (DEPTH / 3.0)).powi(2)).exp();
+                let base = if past_peak < 0.0 { 2.0 * f64::from(FLOOR) } else { 0.0 };
+                ((base + (1.4 * f64::from(WALL) - base) * bell) as i8).max(FLOOR)
+            }
+        }
+    }
+
+    /// The votes of `patch` at `pose`, on a grid whose corner is a multiple of [`CELL`].
+    pub(crate) fn draw(self, patch: &Patch, pose: Pose<Map>) -> Grid<i8> {
+        let mut votes = Grid::filled(bounds(patch, pose), 0);
+        let layout = *votes.layout();
+        for wedge in &patch.wedges {
+            let vote = if wedge.is_sure { FLOOR } else { SILENCE };
+            for cell in triangle(&layout, wedge.corners.map(|corner| pose * corner)) {
+                if let Some(value) = votes.get_mut(cell) {
+                    *value = vote.min(*value);
+                }
+            }
+        }
+        let mut walls = Grid::filled(layout, None);
+        for mark in &patch.marks {
+            let (point, inwards) =
+                (pose * mark.facet.point, -(pose.isometry().rotation * mark.facing));
+            for cell in square(&layout, point, 0.1) {
+                let offset = layout.centre(cell) - point;
+                let vote = self.vote(offset.dot(&inwards));
+                if let Some(wall) = walls.get_mut(cell)
+                    && offset.perp(&inwards).abs() <= 0.9 * MARK_SPACING
+                    && vote != 0
+                {
+                    *wall = Some(vote).max(*wall);
+                }
+            }
+        }
+        for (vote, wall) in votes.values_mut().iter_mut().zip(walls.values()) {
+            *vote = wall.unwrap_or(*vote);
+        }
+        for point in patch.path.iter().map(|&point| pose * point) {
+            let cells = square(&layout, point, patch.girth);
+            for cell in cells.filter(|&cell| layout.centre(cell).distance(point) <= patch.girth) {
+                if let Some(vote) = votes.get_mut(cell) {
+                    *vote = DRIVEN;
+                }
+            }
+        }
+        votes
+    }
+}
+
+/// A layout that holds all that `patch` draws.
+fn bounds(patch: &Patch, pose: Pose<Map>) -> Layout {
+    let corners = patch.wedges.iter().flat_map(|wedge| wedge.corners);
+    let marks = patch.marks.iter().map(|mark| mark.facet.point);
+    let points = corners.chain(marks).chain(patch.path.iter().copied()).map(|point| pose * point);
+    covering(pose.position(), points, patch.girth + 0.15)
+}
+
+/// The layout of whole multiples of [`CELL`] around `first` and `others`, with a `margin`.
+pub(crate) fn covering(
+    first: Point<Map>,
+    others: impl Iterator<Item = Point<Map>>,
+    margin: f64,
+) -> Layout {
+    let widen = |(low, high): (Vector, Vector), point: Point<Map>| {
+        (low.inf(&point.coords()), high.sup(&point.coords()))
+    };
+    let (low, high) = others.fold((first.coords(), first.coords()), widen);
+    let low = low.map(|value| ((value - margin) / CELL).floor() * CELL);
+    let size = (high - low).map(|value| ((value + margin) / CELL).ceil() as usize);
+    Layout::new(Pose::new(low.x, low.y, 0.0), CELL, size.x, size.y)
+}
+
+/// The cells within `reach` of `point` along both axes.
+pub(crate) fn square(
+    layout: &Layout,
+    point: Point<Map>,
+    reach: f64,
+) -> impl Iterator<Item = Cell> + use<> {
+    let (middle, cells) = (layout.cell(point), (reach / layout.resolution()).ceil() as i32);
+    (-cells..=cells).flat_map(move |y| (-cells..=cells).map(move |x| middle.offset(x, y)))
+}
+
+/// The cells whose middles lie in a triangle.
+fn triangle(layout: &Layout, corners: [Point<Map>; 3]) -> impl Iterator<Item = Cell> + use<> {
+    let first = layout.centre(Cell::new(0, 0));
+    let [a, b, c] = corners.map(|corner| (corner - first) / CELL);
+    let rows = a.y.min(b.y).min(c.y).ceil() as i32..=a.y.max(b.y).max(c.y) as i32;
+    rows.flat_map(move |row| {
+        let y = f64::from(row);
+        let sides = [(a, b), (b, c), (c, a)].into_iter().filter(|(p, q)| (p.y > y) != (q.y > y));
+        let crossings = sides.map(|(p, q)| p.x + (q.x - p.x) * (y - p.y) / (q.y - p.y));
+        let (left, right) = crossings.fold((f64::MAX, f64::MIN), |(l, r), x| (l.min(x), r.max(x)));
+        (left.ceil() as i32..=right as i32).map(move |column| Cell::new(column, row))
+    })
+}

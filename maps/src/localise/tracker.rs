@@ -1,0 +1,327 @@
+//! Keeping a short-sighted robot localised, a patch at a time.
+//!
+//! One reading fixes nothing, so readings are gathered for a stop or a short stretch and matched
+//! together. The patch that is still being gathered already corrects the pose, but only provisionally:
+//! each reading enters the belief once, when its patch closes.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use nalgebra::Matrix3;
+
+use super::align::{settle, variances};
+use super::belief::Belief;
+use super::field::{Evidence, Field};
+use super::patch::Patch;
+use super::reading::Reading;
+use super::reference::{Agreement, Reference, Surroundings};
+use super::sensor_model::covering;
+use crate::geometry::{Body, Map, Odom, Outline, Point, Pose, Timestamp};
+use crate::sensing::{OdometryNoise, Scan};
+
+/// A patch closes after this many metres or radians, before odometry can distort it.
+const LONGEST_PATCH: (f64, f64) = (0.35, 50_f64.to_radians());
+/// Seconds of standing that make a patch worth closing when the robot moves on.
+const SHORTEST_STOP: f64 = 2.0;
+/// A robot that stands for long keeps only its last sweep or two.
+const MOST_READINGS: (usize, usize) = (400, 80);
+/// Readings of earlier patches that are kept as witnesses.
+const WITNESSES: usize = 60;
+/// With less blur than this many metres, each reading is nearest to the wall that it came from.
+const SHARP: f64 = 0.06;
+/// How well any one patch can place a robot on a map of cells, in metres and radians.
+const BEST_FIX: (f64, f64) = (0.01, 0.5_f64.to_radians());
+/// Readings further than this many metres are not matched.
+const LONGEST_REACH: f64 = 4.0;
+
+/// Something that a robot reported.
+#[derive(Clone)]
+pub(crate) enum Input {
+    Odometry(Timestamp, Pose<Odom>),
+    Scan(Scan),
+}
+
+/// A patch, and where the robot was as it took the last reading of it.
+#[derive(Clone)]
+pub(crate) struct Placed {
+    pub patch: Arc<Patch>,
+    pub pose: Pose<Map>,
+    pub odometry: Pose<Odom>,
+    /// Whether the pose is good enough to draw from.
+    pub is_sure: bool,
+}
+
+/// What came of a batch of inputs.
+#[derive(Default)]
+pub(crate) struct Progress {
+    /// The patches that closed, oldest first.
+    pub closed: Vec<Placed>,
+    /// The patch that is being gathered, if it was looked at again.
+    pub draft: Option<Placed>,
+    /// What the robot sees no longer fits the map.
+    pub is_lost: bool,
+}
+
+/// The readings of the open patch.
+#[derive(Clone, Default)]
+struct Gathering {
+    /// Each with the dead-reckoned pose that it was taken from.
+    readings: VecDeque<(Pose<Map>, Reading)>,
+    path: Vec<Point<Map>>,
+    metres: f64,
+    radians: f64,
+}
+
+/// One short-sighted robot's estimate of where it is.
+#[derive(Clone)]
+pub(crate) struct Tracker {
+    girth: f64,
+    /// Holds the closed patches and all odometry.
+    belief: Belief,
+    /// The same with the open patch too.
+    provisional: Belief,
+    odometry: Option<(Timestamp, Pose<Odom>)>,
+    last_moved: Timestamp,
+    last_looked: Option<Timestamp>,
+    open: Gathering,
+    witnesses: VecDeque<(Pose<Map>, Reading)>,
+    /// Of the closed patches, with the older ones fading.
+    agreement: Agreement,
+}
+
+impl Tracker {
+    /// A robot that stands at `pose`.
+    pub fn new(outline: &Outline, noise: OdometryNoise, pose: Pose<Map>) -> Self {
+        let belief = Belief::new(pose, noise);
+        Self {
+            girth: outline.half_width().min(outline.front()).min(outline.rear()),
+            belief,
+            provisional: belief,
+            odometry: None,
+            last_moved: Timestamp::ZERO,
+            last_looked: None,
+            open: Gathering::default(),
+            witnesses: VecDeque::new(),
+            agreement: Agreement::default(),
+        }
+    }
+
+    /// The best estimate, at [`odometry`](Self::odometry).
+    pub fn estimate(&self) -> &Belief {
+        &self.provisional
+    }
+
+    /// The newest odometry taken in.
+    pub fn odometry(&self) -> Option<Pose<Odom>> {
+        self.odometry.map(|(_, pose)| pose)
+    }
+
+    /// Takes in `inputs`, in the order that they came.
+    pub fn advance(&mut self, inputs: Vec<Input>, mut around: Surroundings) -> Progress {
+        let mut progress = Progress::default();
+        for input in inputs {
+            let (time, odometry) = match &input {
+                Input::Odometry(time, odometry) => (*time, *odometry),
+                Input::Scan(scan) => (scan.time, scan.odometry),
+            };
+            let (_, last) = *self.odometry.get_or_insert_with(|| {
+                self.last_moved = time;
+                (time, odometry)
+            });
+            let step = last.to(odometry);
+            if self.is_due_to_close(step) {
+                self.close(&mut around, &mut progress);
+            }
+            self.drive(time, step);
+            self.odometry = Some((time, odometry));
+            if let Input::Scan(scan) = &input {
+                self.gather(scan, &around);
+            }
+        }
+        if self.is_due_to_look() && !progress.is_lost {
+            let (belief, draft, agreement) = self.assess(&around);
+            progress.is_lost = self.is_lost(agreement);
+            (self.provisional, progress.draft) = (belief, Some(draft));
+            self.last_looked = self.odometry.map(|(time, _)| time);
+        }
+        progress
+    }
+
+    /// Closes the open patch.
+    pub fn close(&mut self, around: &mut Surroundings, progress: &mut Progress) {
+        let (belief, placed, agreement) = self.assess(around);
+        progress.is_lost |= self.is_lost(agreement);
+        self.agreement.with = 0.7 * self.agreement.with + agreement.with;
+        self.agreement.against = 0.7 * self.agreement.against + agreement.against;
+        let correction = belief.pose * self.belief.pose.inverse();
+        let readings = std::mem::take(&mut self.open).readings;
+        self.witnesses
+            .extend(readings.into_iter().map(|(pose, reading)| (correction * pose, reading)));
+        self.witnesses.drain(..self.witnesses.len().saturating_sub(WITNESSES));
+        self.belief = belief;
+        if agreement.against >= 4.0 && agreement.against > agreement.with {
+            // Perhaps a wheel slipped. Looking further afield may yet recover the pose.
+            self.belief.widen(&variances(0.06, 3_f64.to_radians()));
+        }
+        self.provisional = self.belief;
+        if placed.is_sure {
+            around.patches.push((placed.pose, placed.patch.clone()));
+        }
+        progress.closed.push(placed);
+    }
+
+    /// Follows the map when that moves by `shift`.
+    pub fn carry(&mut self, shift: Pose<Map, Map>) {
+        self.belief.carry(shift);
+        self.provisional.carry(shift);
+        let readings = self.open.readings.iter_mut().chain(&mut self.witnesses);
+        readings.for_each(|(pose, _)| *pose = shift * *pose);
+        self.open.path.iter_mut().for_each(|point| *point = shift * *point);
+    }
+
+    /// Takes the robot to be at `pose` now, wherever it was thought to be.
+    pub fn place(&mut self, pose: Pose<Map>, covariance: &Matrix3<f64>) {
+        self.carry(pose * self.belief.pose.inverse());
+        self.belief.place(pose, covariance);
+        (self.provisional, self.agreement, self.last_looked) =
+            (self.belief, Agreement::default(), None);
+    }
+
+    /// Drops the readings in hand, which may come from before the robot was carried away.
+    pub fn forget(&mut self) {
+        self.open = Gathering::default();
+        self.witnesses.clear();
+    }
+
+    /// Takes the next odometry to be where the robot is now.
+    pub fn restart_odometry(&mut self) {
+        self.odometry = None;
+        self.belief.widen(&variances(0.05, 5_f64.to_radians()));
+    }
+
+    fn standing(&self) -> f64 {
+        self.odometry.map_or(0.0, |(time, _)| time.secs_since(self.last_moved))
+    }
+
+    fn is_due_to_close(&self, step: Pose<Body>) -> bool {
+        let is_long = self.open.metres >= LONGEST_PATCH.0 || self.open.radians >= LONGEST_PATCH.1;
+        is_motion(step) && (is_long || self.standing() >= SHORTEST_STOP)
+    }
+
+    /// Once a second, and less often when the robot has stood for longer than any sweep takes.
+    fn is_due_to_look(&self) -> bool {
+        let interval = if self.standing() < 25.0 { 1.0 } else { 10.0 };
+        let is_due = |now: Timestamp| {
+            self.last_looked.is_none_or(|last| now.secs_since(last).abs() >= interval)
+        };
+        self.odometry.is_some_and(|(now, _)| is_due(now))
+    }
+
+    fn drive(&mut self, time: Timestamp, step: Pose<Body>) {
+        self.belief.predict(step);
+        self.provisional.predict(step);
+        self.open.metres += step.position().coords().norm();
+        self.open.radians += step.heading().abs();
+        if is_motion(step) {
+            self.last_moved = time;
+        }
+        let here = self.belief.pose.position();
+        if self.open.path.last().is_none_or(|last| last.distance(here) > 0.03) {
+            self.open.path.push(here);
+        }
+    }
+
+    fn gather(&mut self, scan: &Scan, around: &Surroundings) {
+        for mut reading in Reading::all(scan) {
+            reading.sensor.max_range = reading.sensor.max_range.min(LONGEST_REACH);
+            if reading.range > 1.05 * LONGEST_REACH {
+                reading.range = f64::INFINITY;
+            }
+            let end = self.provisional.pose * reading.end();
+            let arc = reading.range * reading.half_width();
+            let is_teammate = |&(middle, radius): &(Point<Map>, f64)| {
+                let range = (self.provisional.pose * reading.origin).distance(middle);
+                end.distance(middle) < radius + arc + 0.08 && reading.range < range + radius
+            };
+            if reading.range.is_finite() && around.teammates.iter().any(is_teammate) {
+                continue;
+            }
+            let most = if reading.is_cone() { MOST_READINGS.1 } else { MOST_READINGS.0 };
+            if self.open.readings.len() >= most * scan.beams.len().div_ceil(4) {
+                self.open.readings.pop_front();
+            }
+            self.open.readings.push_back((self.belief.pose, reading));
+        }
+    }
+
+    /// The belief that the open patch leads to, the patch there, and how well it fits the map.
+    fn assess(&self, around: &Surroundings) -> (Belief, Placed, Agreement) {
+        let here = self.belief.pose;
+        let all = self.witnesses.iter().chain(&self.open.readings);
+        let readings: Vec<Reading> =
+            all.map(|(pose, reading)| reading.moved(here.to(*pose))).collect();
+        let mut patch = Patch::new(&readings, self.witnesses.len());
+        patch.path = self.open.path.iter().map(|&point| here.inverse() * point).collect();
+        patch.girth = self.girth;
+        let fresh = &readings[self.witnesses.len()..];
+
+        let reach = fresh.iter().map(|reading| reading.sensor.max_range).fold(0.0, f64::max);
+        let extent = reach + LONGEST_PATCH.0 + 0.2;
+        let mut belief = self.belief;
+        if belief.blur() > SHARP {
+            narrow(&mut belief, &patch, around, extent);
+        }
+        let reference = Reference::new(around, belief.pose.position(), extent);
+        if belief.blur() <= SHARP {
+            belief = self.aligned(&reference, fresh, &belief);
+        }
+        let agreement = around.grid.as_ref().map_or(Agreement::default(), |grid| {
+            reference.agreement(grid, (fresh, &patch), belief.pose)
+        });
+        // With no survey to spoil, an uncertain map is better than none.
+        let is_sure = (around.survey.is_none() || belief.blur() < 0.1)
+            && agreement.against < 4.0 + 0.5 * agreement.with;
+        let odometry = self.odometry().unwrap_or_default();
+        (belief, Placed { patch: Arc::new(patch), pose: belief.pose, odometry, is_sure }, agreement)
+    }
+
+    /// The belief after laying `readings` on the walls, searching from `start`.
+    fn aligned(&self, reference: &Reference, readings: &[Reading], start: &Belief) -> Belief {
+        let (prior, stiffness) = (self.belief.pose, self.belief.stiffness());
+        let floor = variances(BEST_FIX.0, BEST_FIX.1);
+        let measure =
+            |slack: f64| move |pose| reference.equations(readings, pose, slack).blurred(&floor);
+        let (rough, _) = settle(start.pose, prior, &stiffness, measure(start.blur().max(0.03)));
+        let (pose, equations) = settle(rough, prior, &stiffness, measure(0.0));
+        let mut belief = self.belief;
+        if let Some(covariance) = (equations.information + stiffness).try_inverse() {
+            belief.revise(pose, &covariance);
+        }
+        if belief.blur() <= SHARP { belief } else { *start }
+    }
+
+    fn is_lost(&self, latest: Agreement) -> bool {
+        let against = 0.7 * self.agreement.against + latest.against;
+        against >= 14.0 && against > 1.5 * (0.7 * self.agreement.with + latest.with)
+    }
+}
+
+fn is_motion(step: Pose<Body>) -> bool {
+    step.position().coords().norm() > 1e-3 || step.heading().abs() > 2e-3
+}
+
+/// Weighs the whole of a wide `belief` against the map, since the nearest wall may be the wrong one.
+fn narrow(belief: &mut Belief, patch: &Patch, around: &Surroundings, extent: f64) {
+    let Some(grid) = around.survey.as_ref().or(around.grid.as_ref()) else { return };
+    let layout = covering(
+        belief.pose.position(),
+        std::iter::empty(),
+        extent + (3.0 * belief.blur()).min(2.0),
+    );
+    let field = Field::new(grid, layout, 0.05);
+    if let Some((pose, covariance)) =
+        field.sift(&Evidence::of(patch), belief.pose, &belief.pose_covariance())
+    {
+        belief.revise(pose, &(covariance + variances(BEST_FIX.0, BEST_FIX.1)));
+    }
+}
