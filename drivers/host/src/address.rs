@@ -13,6 +13,10 @@ pub(crate) enum Address {
 }
 
 impl Address {
+    pub(crate) fn is_device(&self) -> bool {
+        matches!(self, Self::Device(_))
+    }
+
     pub(crate) fn parse(text: &str, spec: &PortSpec) -> Result<Self, String> {
         let Some((scheme, rest)) = text.split_once("://") else {
             if spec.tcp_port != 0 && !text.contains('/') {

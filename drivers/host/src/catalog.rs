@@ -39,14 +39,23 @@ impl Catalog {
             folders.extend([home.into(), home.join("deps")]);
             folders.extend(home.parent().map(|prefix| prefix.join("lib/fleet/drivers")));
         }
-        // An empty entry, which other search paths read as the working directory, is dropped here.
-        let folders = folders.iter().filter_map(|folder| path::absolute(folder).ok()).collect();
-        Self { folders, linked: linked.to_vec() }
+        Self { folders, linked: linked.to_vec() }.anchored()
     }
 
     /// Only the `linked` drivers, whatever files there are.
     pub fn linked(linked: &[&'static Table]) -> Self {
         Self { folders: Vec::new(), linked: linked.to_vec() }
+    }
+
+    /// The same, but looking in `folders` first.
+    pub(crate) fn after(&self, folders: &[PathBuf]) -> Self {
+        Self { folders: [folders, &self.folders].concat(), linked: self.linked.clone() }.anchored()
+    }
+
+    /// An empty entry, which other search paths read as the working directory, is dropped here.
+    fn anchored(self) -> Self {
+        let folders = self.folders.iter().filter_map(|folder| path::absolute(folder).ok());
+        Self { folders: folders.collect(), ..self }
     }
 
     /// Every driver by name, each from the first place that has it.

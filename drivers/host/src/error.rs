@@ -62,6 +62,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn io(action: impl Into<String>) -> impl FnOnce(io::Error) -> Self {
+        |cause| Self::Io { action: action.into(), cause }
+    }
+
     pub(crate) fn robot(name: &str, problem: impl ToString, help: impl Into<String>) -> Self {
         Self::Robot { robots: vec![name.into()], problem: problem.to_string(), help: help.into() }
     }

@@ -193,3 +193,45 @@ unsafe extern "C" fn destroy<D: Driver>(state: *mut c_void) {
     // The panic hook has printed the message, and there is nobody left to tell.
     let _ = catch_unwind(AssertUnwindSafe(|| drop(state)));
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::mem::offset_of;
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn the_c_header_has_the_layout_and_the_types_of_the_rust_side() {
+        // `Table::new` would not compile if the Rust functions had other types than these.
+        let members = [
+            ("FleetBytes", "data", offset_of!(Bytes, data), "const uint8_t *"),
+            ("FleetBytes", "len", offset_of!(Bytes, len), "size_t"),
+            ("FleetDriver", "abi_version", offset_of!(Table, abi_version), "uint32_t"),
+            ("FleetDriver", "manifest", offset_of!(Table, manifest), "FleetBytes (*)(void)"),
+            ("FleetDriver", "create", offset_of!(Table, create), "void *(*)(void)"),
+            ("FleetDriver", "step", offset_of!(Table, step), "FleetBytes (*)(void *, FleetBytes)"),
+            ("FleetDriver", "destroy", offset_of!(Table, destroy), "void (*)(void *)"),
+        ];
+        let mut claims = vec![
+            format!("FLEET_DRIVER_ABI_VERSION == {VERSION}"),
+            format!("sizeof(FleetBytes) == {}", size_of::<Bytes>()),
+            format!("sizeof(FleetDriver) == {}", size_of::<Table>()),
+        ];
+        for (owner, name, offset, kind) in members {
+            claims.push(format!("offsetof({owner}, {name}) == {offset}"));
+            claims.push(format!("_Generic((({owner} *)0)->{name}, {kind}: 1, default: 0)"));
+        }
+        let mut source = String::from(include_str!("../include/fleet_driver.h"));
+        source.extend(claims.iter().map(|claim| format!("_Static_assert({claim}, {claim:?});\n")));
+
+        let mut compiler = Command::new("cc")
+            .args(["-std=c11", "-Wall", "-Werror", "-pedantic", "-fsyntax-only", "-xc", "-"])
+            .stdin(Stdio::piped())
+            .spawn()
+            .expect("a C compiler is needed");
+        compiler.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();
+        assert!(compiler.wait().unwrap().success());
+    }
+}

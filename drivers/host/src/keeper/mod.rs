@@ -27,6 +27,7 @@ const MAX_KEPT: usize = 64 << 10;
 
 /// Something that the host is to do.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "most duties are reports, and none is kept")]
 pub(crate) enum Duty {
     Write(usize, Vec<u8>),
     Reopen(usize),
@@ -137,6 +138,19 @@ impl Keeper {
     pub(crate) fn orphan(&mut self) -> Vec<plugin_input::Kind> {
         self.robots.iter_mut().for_each(|robot| robot.lease.orphan());
         self.robots.iter().map(halt).collect()
+    }
+
+    /// Answers a move that no driver is there to make.
+    pub(crate) fn turn_away(&mut self, command: &v1::Command, reason: &str, now: Timestamp) {
+        if let (Some(place), Some(command::Kind::Move(order))) =
+            (self.place_of(&command.robot), &command.kind)
+        {
+            self.tell(
+                place,
+                report::Kind::Progress(ending(order.id, Outcome::Halted, reason)),
+                now,
+            );
+        }
     }
 
     pub(crate) fn has_more(&self) -> bool {
