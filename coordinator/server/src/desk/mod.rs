@@ -1,0 +1,142 @@
+//! Where connections and the core meet: an inbox for what comes in, a board for what goes out.
+
+mod board;
+mod history;
+mod inbox;
+mod request;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use fleet_core::Coordinator;
+use fleet_maps::geometry::Timestamp;
+use fleet_proto::v1;
+
+pub use board::{Board, SiteView};
+pub use inbox::{Inbox, Mail};
+pub use request::{Answer, Kind, Request};
+
+use crate::limits;
+
+/// How often robots are posted on the board. The site is posted every other time.
+const POSTING_INTERVAL: Duration = Duration::from_millis(200);
+
+/// The side of the desk that the core's thread sits at.
+pub struct Desk {
+    pub inbox: Arc<Inbox>,
+    pub board: Arc<Board>,
+    last_sequence: u64,
+    next_posting: Instant,
+    site_is_due: bool,
+    changed: bool,
+    settlement: Settlement,
+}
+
+/// What may be told to clients once the changes that led to it are on disk.
+#[derive(Default)]
+pub struct Settlement {
+    pub events: Vec<v1::Event>,
+    pub answers: Vec<Answer>,
+}
+
+impl Desk {
+    /// A desk whose history goes on from `events`.
+    pub fn new(events: Vec<v1::Event>) -> Self {
+        let board = Arc::new(Board::default());
+        let last_sequence = events.last().map_or(0, |event| event.sequence);
+        board.history.extend(events);
+        Self {
+            inbox: Arc::default(),
+            board,
+            last_sequence,
+            next_posting: Instant::now(),
+            site_is_due: true,
+            changed: false,
+            settlement: Settlement::default(),
+        }
+    }
+
+    /// Carries out a request, unless it would change something while the store has a `fault`.
+    pub fn serve(
+        &mut self,
+        request: Request,
+        now: Timestamp,
+        core: &mut Coordinator,
+        fault: Option<&str>,
+    ) {
+        self.changed |= request.changes_something();
+        self.settlement.answers.push(request.carry_out(now, core, fault));
+    }
+
+    /// Numbers an event, logs it and keeps it for the history.
+    pub fn record(&mut self, mut event: v1::Event) {
+        self.last_sequence += 1;
+        event.sequence = self.last_sequence;
+        event.text = plain_text(&event.text, limits::EVENT_TEXT_BYTES);
+        log(&event);
+        self.settlement.events.push(event);
+    }
+
+    /// Brings the board up to date if that is due, or if a client is about to look for its change.
+    pub fn post(&mut self, now: Timestamp, core: &Coordinator) {
+        let changed = std::mem::take(&mut self.changed);
+        if !changed && Instant::now() < self.next_posting {
+            return;
+        }
+        if changed || self.site_is_due {
+            self.board.post_site(core);
+        }
+        self.board.post_robots(now, core.robots());
+        self.site_is_due = !self.site_is_due;
+        self.next_posting = Instant::now() + POSTING_INTERVAL;
+    }
+
+    pub fn next_posting(&self) -> Instant {
+        self.next_posting
+    }
+
+    pub fn take_settlement(&mut self) -> Settlement {
+        std::mem::take(&mut self.settlement)
+    }
+}
+
+impl Drop for Desk {
+    fn drop(&mut self) {
+        self.inbox.close();
+    }
+}
+
+impl Settlement {
+    /// Tells the clients. `fault` says why the changes are not on disk, if they are not.
+    pub fn announce(self, board: &Board, fault: Option<&str>) {
+        board.history.extend(self.events);
+        for answer in self.answers {
+            answer.send(fault);
+        }
+    }
+}
+
+/// `text` on one line, with nothing that a terminal would act on, cut to `limit` bytes.
+pub fn plain_text(text: &str, limit: usize) -> String {
+    text[..text.floor_char_boundary(limit)].replace(char::is_control, " ")
+}
+
+fn log(event: &v1::Event) {
+    let robot = Some(event.robot.as_str()).filter(|name| !name.is_empty());
+    let job = Some(event.job_id).filter(|&id| id != 0);
+    match event.severity() {
+        v1::event::Severity::Alarm => tracing::error!(robot, job, "{}", event.text),
+        v1::event::Severity::Warning => tracing::warn!(robot, job, "{}", event.text),
+        _ => tracing::info!(robot, job, "{}", event.text),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_from_outside_cannot_forge_a_log_line_or_split_a_character() {
+        assert_eq!(plain_text("a\n\x1b[0mø", 7), "a  [0m");
+    }
+}

@@ -1,0 +1,200 @@
+//! The thread that owns the core: it hands it the time and the mail, and does what it asks.
+
+mod workers;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use fleet_core::{Action, Coordinator};
+use fleet_maps::geometry::Timestamp;
+use fleet_proto::v1;
+use fleet_proto::v1::event::{Severity, Topic};
+
+use crate::Error;
+use crate::desk::{Desk, Mail};
+use crate::link::Hosts;
+use crate::metrics::Metrics;
+use crate::store::Writer;
+use workers::Workers;
+
+/// The longest that mail is taken before timers and answers get a turn.
+const SLICE: Duration = Duration::from_millis(5);
+/// How often changes that no client waits for, such as keyframes, go to the store.
+const SAVE_INTERVAL: Duration = Duration::from_millis(250);
+/// How seldom a lasting problem is brought up again.
+const COMPLAINT_INTERVAL: Duration = Duration::from_secs(30);
+
+pub struct Engine {
+    core: Coordinator,
+    desk: Desk,
+    hosts: Arc<Hosts>,
+    workers: Workers,
+    writer: Writer,
+    metrics: Arc<Metrics>,
+    clock: Clock,
+    store_fault: Option<String>,
+    next_save: Instant,
+    shed_scans: u64,
+    /// When each robot was last complained of; the fleet as a whole has the empty name.
+    complaints: HashMap<String, Instant>,
+}
+
+/// Unix time that never steps, even if the machine's clock is set.
+struct Clock {
+    start: Instant,
+    time_at_start: Timestamp,
+}
+
+impl Clock {
+    fn start() -> Self {
+        let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Self { start: Instant::now(), time_at_start: Timestamp::ZERO + since_epoch }
+    }
+
+    fn now(&self) -> Timestamp {
+        self.time_at_start + self.start.elapsed()
+    }
+}
+
+impl Engine {
+    pub fn new(
+        core: Coordinator,
+        mut desk: Desk,
+        hosts: Arc<Hosts>,
+        writer: Writer,
+        metrics: Arc<Metrics>,
+    ) -> Result<Self, Error> {
+        let clock = Clock::start();
+        desk.post(clock.now(), &core);
+        Ok(Self {
+            workers: Workers::start(&desk.inbox, &metrics).map_err(Error::thread)?,
+            core,
+            desk,
+            hosts,
+            writer,
+            metrics,
+            clock,
+            store_fault: None,
+            next_save: Instant::now(),
+            shed_scans: 0,
+            complaints: HashMap::new(),
+        })
+    }
+
+    /// Runs until it is told to shut down, or cannot go on.
+    pub fn run(mut self) -> Result<(), Error> {
+        self.note(Severity::Info, "", format!("coordinator {} started", crate::VERSION));
+        let ending = loop {
+            if let Some(ending) = self.take_mail() {
+                break ending;
+            }
+            if self.clock.now() >= self.core.deadline() {
+                self.core.tick(self.clock.now());
+                self.act();
+            }
+            self.mention_shedding();
+            self.desk.post(self.clock.now(), &self.core);
+            self.save();
+        };
+        self.hosts.halt_all();
+        self.note(Severity::Info, "", "coordinator shutting down; robots halted".into());
+        self.save();
+        ending.and(self.writer.finish())
+    }
+
+    /// Deals with a slice's worth of mail, waiting for some if nothing is due.
+    fn take_mail(&mut self) -> Option<Result<(), Error>> {
+        let chores = self.next_save.min(self.desk.next_posting());
+        let patience = (self.core.deadline() - self.clock.now()).min(chores - Instant::now());
+        let mut mail = self.desk.inbox.take(patience)?;
+        let start = Instant::now();
+        loop {
+            let now = self.clock.now();
+            match mail {
+                Mail::Request(request) => {
+                    self.desk.serve(request, now, &mut self.core, self.store_fault.as_deref());
+                }
+                Mail::Outcome(outcome) => self.core.finish_task(now, *outcome),
+                Mail::Report(report) => self.report(now, *report),
+                Mail::LinkLost { robot, reason } => self.core.link_lost(now, &robot, &reason),
+                Mail::Notice { severity, robot, text } => self.note(severity, &robot, text),
+                Mail::StoreFault(fault) => self.store_changed(now, fault),
+                Mail::TaskPanicked => return Some(Err(Error::Failed("a task panicked".into()))),
+                Mail::ShutDown => return Some(Ok(())),
+            }
+            self.act();
+            if start.elapsed() > SLICE {
+                return None;
+            }
+            mail = self.desk.inbox.take(Duration::ZERO)?;
+        }
+    }
+
+    fn act(&mut self) {
+        while let Some(action) = self.core.poll() {
+            match action {
+                Action::Command(command) => self.hosts.send(command),
+                Action::Event(event) => self.desk.record(event),
+                Action::Task(task) => self.workers.run(task),
+                _ => {}
+            }
+        }
+    }
+
+    fn report(&mut self, now: Timestamp, report: v1::Report) {
+        self.metrics.reports.inc();
+        let robot = report.robot.clone();
+        if let Err(refusal) = self.core.report(now, report) {
+            self.complain(&robot, format!("a report from {robot}'s driver was refused: {refusal}"));
+        }
+    }
+
+    fn store_changed(&mut self, now: Timestamp, fault: Option<String>) {
+        if let Some(fault) = &fault {
+            let reason = "the site cannot be stored";
+            let _ = self.core.stop(now, None, reason);
+            self.note(Severity::Alarm, "", format!("the fleet is stopped, as {reason}: {fault}"));
+        } else {
+            let text = "the site is stored again and nothing was lost; `fleet release` to go on";
+            self.note(Severity::Warning, "", text.into());
+        }
+        self.desk.board.store_fault.send_replace(fault.clone());
+        self.store_fault = fault;
+    }
+
+    fn mention_shedding(&mut self) {
+        let shed = self.desk.inbox.shed_scans();
+        if shed > std::mem::replace(&mut self.shed_scans, shed) {
+            self.complain("", format!("the coordinator is overloaded, and has shed {shed} scans"));
+        }
+    }
+
+    fn complain(&mut self, robot: &str, text: String) {
+        if self.complaints.get(robot).is_none_or(|last| last.elapsed() > COMPLAINT_INTERVAL) {
+            self.complaints.insert(robot.into(), Instant::now());
+            self.note(Severity::Warning, robot, text);
+        }
+    }
+
+    fn note(&mut self, severity: Severity, robot: &str, text: String) {
+        self.desk.record(v1::Event {
+            time: self.clock.now().as_secs(),
+            severity: severity.into(),
+            topic: Topic::System.into(),
+            robot: robot.into(),
+            text,
+            ..Default::default()
+        });
+    }
+
+    /// Hands the writer what has changed, with the answers and events that must wait for it.
+    fn save(&mut self) {
+        let settlement = self.desk.take_settlement();
+        let awaited = !settlement.answers.is_empty() || !settlement.events.is_empty();
+        if awaited || Instant::now() >= self.next_save {
+            self.writer.submit(self.core.take_changes(), settlement);
+            self.next_save = Instant::now() + SAVE_INTERVAL;
+        }
+    }
+}

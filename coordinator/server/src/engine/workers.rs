@@ -1,0 +1,131 @@
+//! The threads that run the core's heavy tasks, urgent ones first.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Instant;
+use std::{io, thread};
+
+use fleet_core::Task;
+
+use crate::desk::{Inbox, Mail};
+use crate::lock;
+use crate::metrics::Metrics;
+
+/// A worker for each core, and one more that long tasks may not occupy.
+pub struct Workers(Arc<Pool>);
+
+struct Pool {
+    backlog: Mutex<Backlog<Task>>,
+    added: Condvar,
+    inbox: Arc<Inbox>,
+    metrics: Arc<Metrics>,
+}
+
+/// The tasks that wait. The core bounds them, by how many it lets out at once.
+struct Backlog<T> {
+    urgent: VecDeque<T>,
+    patient: VecDeque<T>,
+    /// How many more workers may take a task that is not urgent.
+    patient_places: usize,
+    closed: bool,
+}
+
+impl Workers {
+    pub fn start(inbox: &Arc<Inbox>, metrics: &Arc<Metrics>) -> io::Result<Self> {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let workers = Self(Arc::new(Pool {
+            backlog: Mutex::new(Backlog::new(cores)),
+            added: Condvar::new(),
+            inbox: inbox.clone(),
+            metrics: metrics.clone(),
+        }));
+        for _ in 0..=cores {
+            let pool = workers.0.clone();
+            thread::Builder::new().name("fleet-worker".into()).spawn(move || pool.work())?;
+        }
+        Ok(workers)
+    }
+
+    pub fn run(&self, task: Task) {
+        self.0.metrics.open_tasks.inc();
+        lock(&self.0.backlog).push(task.is_urgent(), task);
+        self.0.added.notify_one();
+    }
+}
+
+/// Running tasks are not waited for: nothing is lost with them.
+impl Drop for Workers {
+    fn drop(&mut self) {
+        lock(&self.0.backlog).closed = true;
+        self.0.added.notify_all();
+    }
+}
+
+impl Pool {
+    fn work(&self) {
+        while let Some((task, urgent)) = self.next() {
+            let start = Instant::now();
+            match catch_unwind(AssertUnwindSafe(|| task.run())) {
+                Ok(outcome) => self.inbox.put(Mail::Outcome(Box::new(outcome))),
+                Err(_) => self.inbox.put_first(Mail::TaskPanicked),
+            }
+            self.metrics.task_seconds.observe(start.elapsed().as_secs_f64());
+            self.metrics.open_tasks.dec();
+            if !urgent {
+                lock(&self.backlog).patient_places += 1;
+                self.added.notify_one();
+            }
+        }
+    }
+
+    fn next(&self) -> Option<(Task, bool)> {
+        let mut backlog = lock(&self.backlog);
+        while !backlog.closed {
+            if let Some(next) = backlog.pop() {
+                return Some(next);
+            }
+            backlog = self.added.wait(backlog).ok()?;
+        }
+        None
+    }
+}
+
+impl<T> Backlog<T> {
+    fn new(patient_places: usize) -> Self {
+        Self { urgent: VecDeque::new(), patient: VecDeque::new(), patient_places, closed: false }
+    }
+
+    fn push(&mut self, urgent: bool, task: T) {
+        if urgent { &mut self.urgent } else { &mut self.patient }.push_back(task);
+    }
+
+    /// The task to run next, and whether it is urgent.
+    fn pop(&mut self) -> Option<(T, bool)> {
+        if let Some(task) = self.urgent.pop_front() {
+            return Some((task, true));
+        }
+        let places_left = self.patient_places.checked_sub(1)?;
+        let task = self.patient.pop_front()?;
+        self.patient_places = places_left;
+        Some((task, false))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn urgent_tasks_go_first_and_long_ones_leave_a_worker_free() {
+        let mut backlog = Backlog::new(1);
+        backlog.push(false, "loop search");
+        backlog.push(false, "optimisation");
+        backlog.push(true, "scan match");
+        assert_eq!(backlog.pop(), Some(("scan match", true)));
+        assert_eq!(backlog.pop(), Some(("loop search", false)));
+        assert_eq!(backlog.pop(), None);
+        backlog.push(true, "route");
+        assert_eq!(backlog.pop(), Some(("route", true)));
+    }
+}
