@@ -1,1 +1,22 @@
-//! Fleet driver for the DTU Small Mobile Robot.
+//! Fleet driver for the DTU Small Mobile Robot: MRC for the wheels, and the laser server.
+#![forbid(unsafe_code)]
+
+mod driver;
+mod laser;
+mod mrc;
+mod settings;
+
+pub use driver::Smr;
+
+fleet_driver_sdk::export_driver!(smr, Smr);
+
+/// Property tests draw the same cases in every run, unless `PROPTEST_RNG_SEED` is set.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    let config = Config { failure_persistence: None, ..Config::default() };
+    match config.rng_seed {
+        RngSeed::Random => Config { rng_seed: RngSeed::Fixed(1), ..config },
+        _ => config,
+    }
+}

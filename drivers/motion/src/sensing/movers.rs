@@ -1,0 +1,57 @@
+//! Noticing things that move.
+
+use std::collections::VecDeque;
+
+use fleet_geometry::{Odom, Point, Pose, Sensor};
+
+use super::Fan;
+
+/// Seconds back to the sweep that a new one is compared with. A slow robot moves 8 cm in that.
+const INTERVAL: f64 = 0.4;
+/// Metres by which a point must stand clear of what was seen then.
+const INTRUSION: f64 = 0.06;
+/// Radians each way that must have been clear too, so that an edge seen anew is not a mover.
+const SPREAD: f64 = 0.025;
+/// Metres from the sensor within which movers matter.
+const REACH: f64 = 1.3;
+/// Fewer points than this are noise.
+const LEAST_POINTS: usize = 4;
+
+/// Finds the points that stand where the lidar saw through a moment ago.
+#[derive(Debug, Default)]
+pub(super) struct Movers {
+    earlier: VecDeque<(Pose<Sensor, Odom>, Fan)>,
+    points: Vec<Point<Odom>>,
+}
+
+impl Movers {
+    /// Looks through `seen`, the points of the sweep `fan` that was taken from `sensor`.
+    pub fn see(&mut self, seen: &[Point<Odom>], fan: &Fan, sensor: Pose<Odom, Sensor>) {
+        let is_due = |(_, old): &(_, Fan)| fan.time.secs_since(old.time) >= INTERVAL - 0.02;
+        while self.earlier.get(1).is_some_and(is_due) || self.earlier.len() > 32 {
+            self.earlier.pop_front();
+        }
+        self.points.clear();
+        if let Some((into_old, old)) = self.earlier.front() {
+            let spread = (SPREAD / old.angle_step).ceil() as usize;
+            let intrudes = |point: &&Point<Odom>| {
+                let then = *into_old * **point;
+                let range = then.coords().norm();
+                range < REACH
+                    && old.beam_towards(then).is_some_and(|beam| {
+                        f64::from(old.ranges[beam]) > range + INTRUSION
+                            && old.nearest_around(beam, spread) > range + INTRUSION
+                    })
+            };
+            self.points.extend(seen.iter().filter(intrudes));
+        }
+        if self.points.len() < LEAST_POINTS {
+            self.points.clear();
+        }
+        self.earlier.push_back((sensor.inverse(), fan.clone()));
+    }
+
+    pub fn points(&self) -> &[Point<Odom>] {
+        &self.points
+    }
+}

@@ -1,0 +1,157 @@
+//! What is near the robot, whether or not it is still in view.
+
+use fleet_geometry::{Body, Odom, Point, Pose, Sensor, Timestamp};
+
+use super::Fan;
+use super::movers::Movers;
+use crate::Footprint;
+
+/// Neighbouring beams are averaged over this many metres, which takes out most of their noise.
+const GRAIN: f64 = 0.015;
+/// Metres of difference in range at which neighbouring beams have hit different things.
+const STEP: f64 = 0.045;
+/// A point this many metres behind what a beam now hits is hidden, and so kept.
+const HIDDEN: f64 = 0.08;
+/// Seconds for which a point out of sight is believed. It may have been somebody's foot.
+const MEMORY: f64 = 60.0;
+/// A point this many metres inside the outline is part of the robot, or a mistake.
+const OWN_BODY: f64 = 0.015;
+const MOST_POINTS: usize = 3000;
+
+/// The obstacles around a robot, as points in its odometry frame.
+#[derive(Debug, Default)]
+pub(crate) struct Obstacles {
+    /// Oldest first.
+    seen: Vec<(Point<Odom>, Timestamp)>,
+    /// Found by touch. The lidar missed these, so it cannot clear them either.
+    felt: Vec<(Point<Odom>, Timestamp)>,
+    fresh: Vec<Point<Odom>>,
+    movers: Movers,
+}
+
+impl Obstacles {
+    /// Replaces what `fan` has a view of by what it shows, up to `reach` metres from the sensor.
+    pub fn see(
+        &mut self,
+        fan: &Fan,
+        robot: Pose<Odom>,
+        mount: Pose<Body, Sensor>,
+        footprint: &Footprint,
+        reach: f64,
+    ) {
+        let sensor = robot * mount;
+        let into_sensor = sensor.inverse();
+        let is_outside = |point| footprint.clearance(mount * point) > -OWN_BODY;
+        let is_recent = |time| fan.time.secs_since(time) < MEMORY;
+        self.felt.retain(|&(_, time)| is_recent(time));
+        self.seen.retain(|&(point, time)| {
+            let point = into_sensor * point;
+            let range = point.coords().norm();
+            range < reach && is_recent(time) && is_outside(point) && !has_view(fan, point, range)
+        });
+
+        self.fresh.clear();
+        average_beams(fan, reach, |point| {
+            if is_outside(point) {
+                self.fresh.push(sensor * point);
+            }
+        });
+        self.movers.see(&self.fresh, fan, sensor);
+        self.seen.extend(self.fresh.iter().map(|&point| (point, fan.time)));
+        self.seen.drain(..self.seen.len().saturating_sub(MOST_POINTS));
+    }
+
+    /// Adds a point that the robot has bumped into.
+    pub fn feel(&mut self, point: Point<Odom>, now: Timestamp) {
+        self.felt.retain(|(known, _)| known.distance(point) > GRAIN);
+        self.felt.push((point, now));
+    }
+
+    pub fn points(&self) -> impl Iterator<Item = Point<Odom>> {
+        self.seen.iter().chain(&self.felt).map(|&(point, _)| point)
+    }
+
+    /// The points of the latest sweep that belong to something moving.
+    pub fn moving(&self) -> &[Point<Odom>] {
+        self.movers.points()
+    }
+}
+
+/// Whether the sweep shows what is at `point` now.
+fn has_view(fan: &Fan, point: Point<Sensor>, range: f64) -> bool {
+    fan.beam_towards(point).is_some_and(|beam| {
+        let own = f64::from(fan.ranges[beam]);
+        let reading = if own.is_nan() { fan.nearest_around(beam, 2) } else { own };
+        reading > range - HIDDEN && (reading.is_finite() || range > fan.blind_range + STEP)
+    })
+}
+
+/// Hands `emit` one point for each grain of surface within `reach`.
+fn average_beams(fan: &Fan, reach: f64, mut emit: impl FnMut(Point<Sensor>)) {
+    let (mut count, mut ranges, mut beams, mut first) = (0.0, 0.0, 0.0, 0.0);
+    let mean = |count: f64, ranges: f64, beams: f64| {
+        Point::polar(ranges / count, fan.first_angle + fan.angle_step * beams / count)
+    };
+    for (beam, &range) in fan.ranges.iter().enumerate() {
+        let (beam, range) = (beam as f64, f64::from(range));
+        if range.is_nan() || range >= reach {
+            continue;
+        }
+        let is_apart = (beam - first) * fan.angle_step * range > GRAIN
+            || (range * count - ranges).abs() > STEP * count;
+        if count > 0.0 && is_apart {
+            emit(mean(count, ranges, beams));
+            (count, ranges, beams) = (0.0, 0.0, 0.0);
+        }
+        if count == 0.0 {
+            first = beam;
+        }
+        (count, ranges, beams) = (count + 1.0, ranges + range, beams + beam);
+    }
+    if count > 0.0 {
+        emit(mean(count, ranges, beams));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Looks through a 57° window from the origin, and gets `range` on every beam.
+    fn look(obstacles: &mut Obstacles, time: f64, heading: f64, range: f32) {
+        let fan = Fan::new(Timestamp::from_secs(time), -0.5, 0.01, vec![range; 101]);
+        let robot = Pose::new(0.0, 0.0, heading);
+        obstacles.see(&fan, robot, Pose::identity(), &Footprint::circle(0.1), 2.0);
+    }
+
+    fn count_after(heading: f64, range: f32) -> (usize, usize) {
+        let mut obstacles = Obstacles::default();
+        look(&mut obstacles, 0.0, 0.0, 0.5);
+        let before = obstacles.points().count();
+        look(&mut obstacles, 0.1, heading, range);
+        (before, obstacles.points().count())
+    }
+
+    #[test]
+    fn a_wall_that_has_left_the_field_of_view_is_remembered() {
+        let (before, after) = count_after(2.0, f32::INFINITY);
+        assert!(before > 10 && after == before);
+    }
+
+    #[test]
+    fn failed_beams_clear_nothing_and_beams_that_pass_through_do() {
+        let (before, after) = count_after(0.0, f32::NAN);
+        assert_eq!(after, before);
+        assert_eq!(count_after(0.0, 3.0).1, 0);
+    }
+
+    #[test]
+    fn what_comes_nearer_is_moving_and_what_stays_is_not() {
+        let mut obstacles = Obstacles::default();
+        look(&mut obstacles, 0.0, 0.0, 1.0);
+        look(&mut obstacles, 0.4, 0.0, 1.0);
+        assert!(obstacles.moving().is_empty());
+        look(&mut obstacles, 0.8, 0.0, 0.9);
+        assert!(!obstacles.moving().is_empty());
+    }
+}
