@@ -80,14 +80,15 @@ impl Navigator {
     /// Reports `description` if it is news, with the outline and the drive filled in. Its first
     /// sensor is the lidar.
     pub fn describe(&mut self, mut description: v1::Description, cx: &mut Context) {
-        description.outline = self.footprint.outline().corners().iter().map(|&p| p.into()).collect();
+        description.outline =
+            self.footprint.outline().corners().iter().map(|&p| p.into()).collect();
         description.drive = Some(v1::Drive {
             max_speed: self.limits.max_speed,
             max_turn_rate: self.limits.max_turn_rate,
             follows_curves: true,
             can_reverse: true,
             min_distance: self.limits.min_distance(),
-            min_turn: self.limits.turn_tolerance(),
+            min_turn: self.limits.min_turn.max(self.limits.turn_tolerance()),
         });
         let mount = description.sensors.first().and_then(|lidar| lidar.mount);
         self.mount = mount.and_then(|mount| mount.try_into().ok()).unwrap_or_default();
@@ -202,7 +203,8 @@ impl Navigator {
     pub fn steer(&mut self, cx: &mut Context) -> Twist {
         let now = cx.now();
         let period = Duration::from_secs_f64(self.limits.period);
-        self.deadline = Some(self.deadline + period).filter(|&next| next > now).unwrap_or(now + period);
+        self.deadline =
+            Some(self.deadline + period).filter(|&next| next > now).unwrap_or(now + period);
 
         let senses = self.freshest(now).map(|(time, pose, swept)| {
             let velocity = self.track.velocity();
@@ -215,7 +217,8 @@ impl Navigator {
         let (twist, progress) = self.pilot.steer(now, senses);
         if let Some(progress) = progress {
             // Whoever hears that the move has ended then knows where.
-            if let Some((time, pose)) = self.track.latest().filter(|&(t, _)| Some(t) > self.reported)
+            if let Some((time, pose)) =
+                self.track.latest().filter(|&(t, _)| Some(t) > self.reported)
                 && self.description.is_some()
             {
                 cx.report_at(ROBOT, time, self.odometry_message(pose));
@@ -238,7 +241,11 @@ impl Navigator {
 
     /// Carries on from a [`snapshot`](Self::snapshot), and returns its last pose and its extra bytes.
     /// Without those, or after one that cannot be read, a new epoch begins.
-    pub fn restore<'a>(&mut self, snapshot: &'a [u8], now: Timestamp) -> Option<(Pose<Odom>, &'a [u8])> {
+    pub fn restore<'a>(
+        &mut self,
+        snapshot: &'a [u8],
+        now: Timestamp,
+    ) -> Option<(Pose<Odom>, &'a [u8])> {
         // No earlier driver has used this number: its own count began at 0 or at an earlier time.
         self.epoch = now.as_nanos().unsigned_abs() + 1;
         let (words, extra) = snapshot.strip_prefix(&[SNAPSHOT_VERSION])?.split_at_checked(40)?;

@@ -6,10 +6,16 @@ use crate::sensing::Obstacles;
 use crate::steering::Course;
 use crate::{Footprint, Twist};
 
-/// Metres kept between the outline and any obstacle while driving.
-const DRIVING_MARGIN: f64 = 0.03;
-/// The same for turns, which are slow, and which routes leave little room for.
-const TURNING_MARGIN: f64 = 0.015;
+/// Metres kept between the outline and an obstacle that stands still, and one that has just moved.
+#[derive(Clone, Copy)]
+struct Margins {
+    still: f64,
+    restless: f64,
+}
+
+const DRIVING: Margins = Margins { still: 0.03, restless: 0.1 };
+/// Turns are slow, and routes leave little room for them.
+const TURNING: Margins = Margins { still: 0.015, restless: 0.04 };
 /// A robot that is already inside its margin may come this much nearer, in metres, or noise would
 /// keep it from sliding along a wall.
 const GRAZE: f64 = 0.005;
@@ -39,13 +45,13 @@ impl Reflex<'_> {
         let unit = Twist { forward: distance.signum(), turn: distance.signum() * curvature };
         let swing = 1.0 + curvature.abs() * self.footprint.radius();
         let length = distance.abs();
-        self.sweep(length, length, swing, DRIVING_MARGIN, |along| unit.after(along))
+        self.sweep(length, length, swing, DRIVING, |along| unit.after(along))
     }
 
     /// The first contact in a turn on the spot through `angle`.
     pub fn on_turn(&self, angle: f64) -> Option<Contact> {
         let turned = |along: f64| Pose::new(0.0, 0.0, along.copysign(angle));
-        self.sweep(angle.abs(), 0.0, self.footprint.radius(), TURNING_MARGIN, turned)
+        self.sweep(angle.abs(), 0.0, self.footprint.radius(), TURNING, turned)
     }
 
     /// The first contact within `distance` metres along `course`, leaving out turns on the spot.
@@ -54,7 +60,7 @@ impl Reflex<'_> {
         let ahead = |along| course.pose_ahead(along).map_or(Pose::identity(), |on| into_body * on);
         // Curves tighter than this assumes are taken slowly, and `on_arc` guards them.
         const SWING: f64 = 1.5;
-        self.sweep(distance, distance, SWING, DRIVING_MARGIN, ahead)
+        self.sweep(distance, distance, SWING, DRIVING, ahead)
     }
 
     /// Metres from the outline to the nearest moving thing that is not behind the robot.
@@ -72,10 +78,11 @@ impl Reflex<'_> {
         length: f64,
         travel: f64,
         swing: f64,
-        margin: f64,
+        margins: Margins,
         pose_at: impl Fn(f64) -> Pose<Body>,
     ) -> Option<Contact> {
-        let near = self.within(travel + self.footprint.radius() + margin, margin);
+        let near =
+            self.within(travel + self.footprint.radius() + margins.restless, margins, pose_at(0.0));
         let (mut free, mut along) = (0.0, 0.0);
         loop {
             let into_moved = pose_at(along).inverse();
@@ -98,20 +105,24 @@ impl Reflex<'_> {
     }
 
     /// The obstacles within `reach` of the origin, each with how near the outline may come to it.
-    /// That is never more than it has now, so a motion that leads away is never refused.
-    fn within(&self, reach: f64, margin: f64) -> Vec<(Point<Body>, f64)> {
-        let into_body = self.pose.inverse();
-        let points = self.obstacles.points().map(|point| into_body * point);
-        let mut near: Vec<_> = points
-            .filter(|point| point.coords().norm_squared() < reach * reach)
-            .map(|point| (point, self.footprint.clearance(point)))
-            .collect();
-        let least = near.iter().map(|&(_, clearance)| clearance).fold(f64::INFINITY, f64::min);
-        let margin = (least - GRAZE).clamp(LEAST_MARGIN, margin);
-        for (_, allowed) in &mut near {
-            *allowed = margin.min(*allowed - 1e-3);
+    /// That is never more than it has at the `start`, so a motion that leads away is never refused.
+    fn within(&self, reach: f64, margins: Margins, start: Pose<Body>) -> Vec<(Point<Body>, f64)> {
+        let (into_body, into_start) = (self.pose.inverse(), start.inverse());
+        let mut least = f64::INFINITY;
+        let mut near = Vec::with_capacity(64);
+        for obstacle in self.obstacles.iter() {
+            let point = into_body * obstacle.point;
+            if point.coords().norm_squared() < reach * reach {
+                let clearance = self.footprint.clearance(into_start * point);
+                least = least.min(clearance);
+                near.push((point, clearance - 1e-3, obstacle.is_restless));
+            }
         }
-        near
+        let still = (least - GRAZE).clamp(LEAST_MARGIN, margins.still);
+        let allow = |(point, most, is_restless): (_, f64, _)| {
+            (point, most.min(if is_restless { margins.restless } else { still }))
+        };
+        near.into_iter().map(allow).collect()
     }
 }
 

@@ -91,8 +91,10 @@ pub fn battery(minutes: f64, curve: &[[f64; 2]]) -> Result<v1::Battery, Error> {
     let is_rising = curve.windows(2).all(|two| two[0][0] < two[1][0] && two[0][1] < two[1][1]);
     let spans_all = matches!(curve, [] | [[0.0, _], .., [1.0, _]]);
     if !(is_rising && spans_all) {
-        return Err(Error::new("settings.battery_curve: it must rise from a charge of 0 to one of 1")
-            .help("give [charge, volts] pairs, as in [[0, 9.6], [0.2, 11.1], [1, 12.6]]"));
+        return Err(Error::new(
+            "settings.battery_curve: it must rise from a charge of 0 to one of 1",
+        )
+        .help("give [charge, volts] pairs, as in [[0, 9.6], [0.2, 11.1], [1, 12.6]]"));
     }
     let point = |&[charge, voltage]: &[f64; 2]| v1::DischargePoint { charge, voltage };
     Ok(v1::Battery {

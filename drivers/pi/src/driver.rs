@@ -34,7 +34,8 @@ impl Driver for Pi {
         let mut navigator = Navigator::new(limits(&settings), footprint);
         navigator.describe(description(&settings)?, cx);
         let mut odometer = Odometer::new(settings.ticks_per_metre, settings.wheel_base);
-        if let Some((pose, counts)) = setup.snapshot().and_then(|s| navigator.restore(s, cx.now())) {
+        if let Some((pose, counts)) = setup.snapshot().and_then(|s| navigator.restore(s, cx.now()))
+        {
             odometer.resume(pose, counts);
         }
         if let LidarModel::Rplidar = settings.lidar {
@@ -77,8 +78,12 @@ impl Driver for Pi {
     fn tick(&mut self, cx: &mut Context) {
         let unplugged = |detail| Some(Trouble::connecting(detail, "check its cable"));
         let troubles = [
-            self.base.as_ref().map_or(unplugged("the Arduino is not connected"), |base| base.trouble(cx.now())),
-            self.lidar.as_ref().map_or(unplugged("the lidar is not connected"), |lidar| lidar.trouble(cx.now())),
+            self.base
+                .as_ref()
+                .map_or(unplugged("the Arduino is not connected"), |base| base.trouble(cx.now())),
+            self.lidar
+                .as_ref()
+                .map_or(unplugged("the lidar is not connected"), |lidar| lidar.trouble(cx.now())),
         ];
         self.navigator.set_health(Trouble::worst(troubles), cx);
         let wheels = self.navigator.steer(cx).wheels(self.settings.wheel_base);
@@ -122,7 +127,9 @@ fn limits(settings: &Settings) -> Limits {
     // One-channel encoders cannot tell that a wheel has reversed, so the inner one never does.
     limits.max_curvature = 0.85 / half_base;
     // The sketch's controller only integrates and so is slow, but `m 0 0` cuts the motors at once.
-    (limits.acceleration, limits.lag, limits.coasting) = (0.8, 0.2, 0.08);
+    (limits.acceleration, limits.lag, limits.coasting) = (0.8, 0.2, 0.055);
+    // A wheel that has broken loose cannot be stopped again much sooner than this.
+    limits.min_turn = 0.16 * min_turn_rate;
     limits.period = base::FRAME;
     limits
 }

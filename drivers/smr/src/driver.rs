@@ -91,8 +91,10 @@ impl Driver for Smr {
         self.laser.tick(cx);
         let troubles = [self.mrc.trouble(cx.now()), self.laser.trouble(cx.now())];
         self.navigator.set_health(Trouble::worst(troubles), cx);
-        let twist = self.navigator.steer(cx);
-        self.mrc.drive(twist.wheels(self.settings.wheel_base), cx);
+        let [left, right] = self.navigator.steer(cx).wheels(self.settings.wheel_base);
+        // The top speed is each wheel's, so in a curve both give way.
+        let scale = (self.settings.max_speed / left.abs().max(right.abs())).min(1.0);
+        self.mrc.drive([left * scale, right * scale], cx);
     }
 
     fn deadline(&self) -> Option<Timestamp> {

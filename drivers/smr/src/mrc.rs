@@ -117,7 +117,10 @@ impl Mrc {
 
 fn write_velocity(request: &mut String, [left, right]: [f64; 2]) {
     // Writing to a string cannot fail.
-    let _ = write!(request, "flushcmds\nmotorcmds {left:.2} {right:.2}\nwait {DEAD_MAN}\nmotorcmds 0 0\n");
+    let _ = write!(
+        request,
+        "flushcmds\nmotorcmds {left:.2} {right:.2}\nwait {DEAD_MAN}\nmotorcmds 0 0\n"
+    );
 }
 
 /// Reads the answer to [`POLL`]. Replies carry no tag, but every other kind begins with a letter.
@@ -127,7 +130,8 @@ fn parse_odometry(line: &str) -> Option<(Timestamp, Pose<Odom>)> {
         let is_whole = value.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 6);
         value.parse().ok().filter(|number: &f64| is_whole && number.abs() < 9e9)
     });
-    let [time, x, y, heading] = [values.next()??, values.next()??, values.next()??, values.next()??];
+    let [time, x, y, heading] =
+        [values.next()??, values.next()??, values.next()??, values.next()??];
     values.next().is_none().then(|| (Timestamp::from_secs(time), Pose::new(x, y, heading)))
 }
 
@@ -146,7 +150,8 @@ mod tests {
 
     #[test]
     fn odometry_is_told_from_every_other_reply() {
-        let (time, pose) = parse_odometry("1256748752.250000 0.199573 0.000000 -1.500000 ").unwrap();
+        let (time, pose) =
+            parse_odometry("1256748752.250000 0.199573 0.000000 -1.500000 ").unwrap();
         assert_eq!((time.as_secs(), pose.x()), (1_256_748_752.25, 0.199_573));
         assert!((pose.heading() + 1.5).abs() < 1e-12);
         for other in [

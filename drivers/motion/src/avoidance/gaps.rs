@@ -21,7 +21,11 @@ pub(super) struct Gap {
 }
 
 /// The gaps that a robot which needs `clearance` metres all round would see from `viewpoint`.
-pub(super) fn visible_gaps(viewpoint: Point<Odom>, points: &[Point<Odom>], clearance: f64) -> Vec<Gap> {
+pub(super) fn visible_gaps(
+    viewpoint: Point<Odom>,
+    points: &[Point<Odom>],
+    clearance: f64,
+) -> Vec<Gap> {
     let view = view_from(viewpoint, points);
     let range = |point: Option<Point<Odom>>| point.map_or(f64::INFINITY, |p| viewpoint.distance(p));
     let mut gaps = Vec::new();
@@ -35,9 +39,8 @@ pub(super) fn visible_gaps(viewpoint: Point<Odom>, points: &[Point<Odom>], clear
         let Some(edge) = edge else { continue };
         let sight = (edge - viewpoint).normalize();
         let aside = Vector::new(-sight.y, sight.x) * side;
-        let beyond = view.iter().flatten().filter(|&&point| {
-            (point - edge).dot(&aside) > 0.0 && point.distance(edge) > 2.0 * THICKNESS
-        });
+        let open_ray = |n: usize| (if side > 0.0 { ray + 1 + n } else { ray + RAYS - n }) % RAYS;
+        let beyond = (0..RAYS / 2).filter_map(|n| view[open_ray(n)]);
         let opposite = beyond.min_by(|a, b| a.distance(edge).total_cmp(&b.distance(edge)));
         let width = opposite.map_or(f64::INFINITY, |point| point.distance(edge));
         if width < 2.0 * clearance {
@@ -45,9 +48,12 @@ pub(super) fn visible_gaps(viewpoint: Point<Odom>, points: &[Point<Odom>], clear
         }
         let berth = (width / 2.0).min(clearance + COMFORT);
         let mut cross = |across: Vector| {
-            gaps.push(Gap { middle: edge + across * berth, normal: Vector::new(-across.y, across.x) });
+            gaps.push(Gap {
+                middle: edge + across * berth,
+                normal: Vector::new(-across.y, across.x),
+            });
         };
-        if let Some(&opposite) = opposite {
+        if let Some(opposite) = opposite {
             cross((opposite - edge) / width);
         }
         // The far side of a wide opening does not matter: the robot just rounds the edge.

@@ -39,7 +39,8 @@ pub(crate) fn find_detour(
 
     for _ in 0..MOST_VIEWS {
         let estimate = |i: &usize| places[*i].cost + places[*i].point.distance(goal);
-        let open = (0..places.len()).filter(|&i| !places[i].is_settled && places[i].cost.is_finite());
+        let open =
+            (0..places.len()).filter(|&i| !places[i].is_settled && places[i].cost.is_finite());
         let current = open.min_by(|a, b| estimate(a).total_cmp(&estimate(b)))?;
         if current == 0 {
             let back = std::iter::successors(Some(0), |&i| places[i].previous);

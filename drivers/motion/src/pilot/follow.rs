@@ -69,7 +69,8 @@ impl Follow {
     }
 
     pub fn step(&mut self, trail: f64, at: &Situation) -> Step {
-        if self.route.is_none() && self.path.points[0].distance(at.pose.position()) > FURTHEST_START {
+        if self.route.is_none() && self.path.points[0].distance(at.pose.position()) > FURTHEST_START
+        {
             return Step::Refused("the path begins far from the robot");
         }
         let mut contact = obstruction(self.course(at), at);
@@ -101,7 +102,9 @@ impl Follow {
         let here = at.pose.position();
         let course = match &mut self.detour {
             Some(detour) => detour,
-            None => self.route.get_or_insert_with(|| Course::new(&self.path.points, here, at.limits)),
+            None => {
+                self.route.get_or_insert_with(|| Course::new(&self.path.points, here, at.limits))
+            }
         };
         course.advance(here);
         course
@@ -127,7 +130,8 @@ impl Follow {
         let ahead: Vec<_> = self.rest_of_path(at).points_ahead(0.05).collect();
         let corridor = Corridor::new(&self.path.points, self.path.leeway);
         let radius = at.footprint.radius();
-        let Some(detour) = find_detour(here, &ahead, &corridor, at.obstacles.points(), radius) else {
+        let Some(detour) = find_detour(here, &ahead, &corridor, at.obstacles.points(), radius)
+        else {
             return false;
         };
         self.detour = Some(Course::along(&detour, at.limits));

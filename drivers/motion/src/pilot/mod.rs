@@ -84,7 +84,13 @@ impl Pilot {
     }
 
     /// Ends the running move, if there is one.
-    pub fn end(&mut self, outcome: Outcome, detail: &str, obstacles: &[Point<Odom>], now: Timestamp) {
+    pub fn end(
+        &mut self,
+        outcome: Outcome,
+        detail: &str,
+        obstacles: &[Point<Odom>],
+        now: Timestamp,
+    ) {
         if let State::Moving { id, .. } = self.state {
             let obstacles = obstacles.iter().map(|&point| point.into()).collect();
             self.stop(Progress { obstacles, ..ending(id, outcome, detail) }, now);
@@ -115,10 +121,13 @@ impl Pilot {
             self.driven = Some(now);
         }
         let Twist { forward, turn } = self.commanded;
-        self.trail = (self.trail + (forward - 0.3 * turn.abs()) * self.limits.period).clamp(0.0, 0.3);
+        self.trail =
+            (self.trail + (forward - 0.3 * turn.abs()) * self.limits.period).clamp(0.0, 0.3);
 
         match std::mem::replace(&mut self.state, State::Idle) {
-            State::Stopping { progress, since } if is_still || now.secs_since(since) > LONGEST_STOP => {
+            State::Stopping { progress, since }
+                if is_still || now.secs_since(since) > LONGEST_STOP =>
+            {
                 return (Twist::ZERO, Some(progress));
             }
             state => self.state = state,

@@ -79,7 +79,8 @@ impl Situation<'_> {
             speed = speed.min(self.speed_within(contact.after - standoff).ok_or(contact)?);
         }
         if let Some(clearance) = reflex.nearest_mover().filter(|_| distance > 0.0) {
-            speed = speed.min(self.limits.speed_to_stop_in(SHARE_WITH_MOVERS * clearance).max(CRAWL));
+            speed =
+                speed.min(self.limits.speed_to_stop_in(SHARE_WITH_MOVERS * clearance).max(CRAWL));
         }
         Ok(speed.max(self.limits.min_speed))
     }

@@ -9,7 +9,7 @@ use crate::Twist;
 use crate::reflex::{Contact, Reflex};
 
 /// A base with a least speed can overshoot again and again, so it gets this many tries.
-const TRIES: u8 = 3;
+const TRIES: u8 = 5;
 
 /// A turn to a heading. It begins and ends at rest, so that no wheel is reversed while it rolls.
 #[derive(Clone, Copy, Debug)]
@@ -20,20 +20,30 @@ pub(super) struct Spin {
     way: Option<f64>,
     /// Whether the robot is on the first part of the long way round.
     roundabout: bool,
+    /// Radians past the heading that the robot is turning to, because the turn to it is too small.
+    run_up: f64,
 }
 
 impl Spin {
     /// A turn that is done within `tolerance` radians.
     pub fn new(tolerance: f64) -> Self {
-        Self { tolerance, tries_left: TRIES, way: None, roundabout: false }
+        Self { tolerance, tries_left: TRIES, way: None, roundabout: false, run_up: 0.0 }
     }
 
     pub fn step(&mut self, heading: f64, situation: &Situation) -> Step {
-        let error = wrap_angle(heading - situation.pose.heading());
+        let limits = situation.limits;
+        let mut error = wrap_angle(heading - situation.pose.heading());
+        if self.way.is_none() {
+            let is_too_small = (self.tolerance..limits.min_turn).contains(&error.abs());
+            self.run_up = if is_too_small { 1.5 * limits.min_turn.copysign(error) } else { 0.0 };
+        }
+        error += self.run_up;
         let way = match self.way {
             Some(way) => way,
             None if !situation.is_still => return Step::Drive(Twist::ZERO),
             None if error.abs() <= self.tolerance || self.tries_left == 0 => return Step::Done,
+            // A run-up is no use without a try left for the way back.
+            None if self.run_up != 0.0 && self.tries_left == 1 => return Step::Done,
             None => match clear_turn(&situation.reflex(), error) {
                 Ok(angle) => {
                     self.roundabout = angle != error;
@@ -47,7 +57,6 @@ impl Spin {
         let is_behind = self.roundabout || error * way < -FRAC_PI_2;
         let left = error * way + if is_behind { TAU } else { 0.0 };
 
-        let limits = situation.limits;
         if left <= limits.overrun(situation.velocity.turn) {
             (self.way, self.tries_left) = (None, self.tries_left - 1);
             return Step::Drive(Twist::ZERO);

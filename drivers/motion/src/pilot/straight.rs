@@ -56,6 +56,9 @@ impl Straight {
         let forward = way * speed;
         let turn = Deviation::between(start, situation.predicted()).correction(forward);
         let curvature = situation.feasible_curvature(turn, forward);
-        Step::Drive(Twist { forward, turn: forward * curvature.clamp(-MAX_CURVATURE, MAX_CURVATURE) })
+        Step::Drive(Twist {
+            forward,
+            turn: forward * curvature.clamp(-MAX_CURVATURE, MAX_CURVATURE),
+        })
     }
 }

@@ -34,22 +34,28 @@ enum Phase {
     MakingRoom(Straight),
 }
 
+impl Phase {
+    fn aligning(at: &Situation) -> Self {
+        Self::Aligning(Spin::new(ALIGNED.max(at.limits.min_turn)))
+    }
+}
+
 impl Tracker {
     /// One period on `course`, at `speed` or less. The robot came forwards over the last `trail`
     /// metres, and so can back over them without seeing.
     pub fn step(&mut self, course: &mut Course, speed: f64, trail: f64, at: &Situation) -> Step {
         if matches!(self.phase, Phase::Driving) && at.has_reached(course.left_of_leg()) {
             course.finish_leg();
-            self.phase = Phase::Aligning(Spin::new(ALIGNED));
+            self.phase = Phase::aligning(at);
         }
         let Some(reference) = course.abreast(at.pose.position()) else {
             self.phase = Phase::Driving;
             return Step::Done;
         };
         let askew = Deviation::between(reference, at.pose).misalignment(speed);
-        let limit = if at.is_still { ASKEW_AT_REST } else { ASKEW };
+        let limit = if at.is_still { ASKEW_AT_REST.max(at.limits.min_turn) } else { ASKEW };
         if matches!(self.phase, Phase::Driving) && askew.abs() > limit {
-            self.phase = Phase::Aligning(Spin::new(ALIGNED));
+            self.phase = Phase::aligning(at);
         }
 
         let heading = at.pose.heading() - askew;
@@ -65,7 +71,7 @@ impl Tracker {
             },
             Phase::MakingRoom(straight) => match straight.step(at) {
                 Step::Done => {
-                    self.phase = Phase::Aligning(Spin::new(ALIGNED));
+                    self.phase = Phase::aligning(at);
                     return Step::Drive(Twist::ZERO);
                 }
                 step => return step,

@@ -31,7 +31,8 @@ impl Continuity {
             // A robot that reboots near where it began does not jump far, but lands on zero.
             let is_zeroed = is_within(pose, 1e-4, 1e-4) && !is_within(before, 0.03, 0.08);
             let speed = 2.0 * limits.max_speed.max(0.3);
-            !is_zeroed && is_within(step, speed * seconds, 2.0 * limits.max_turn_rate.max(1.0) * seconds)
+            !is_zeroed
+                && is_within(step, speed * seconds, 2.0 * limits.max_turn_rate.max(1.0) * seconds)
         };
         let doubted = self.doubted.take();
         let verdict = if self.last.is_none_or(follows) {
@@ -69,7 +70,10 @@ mod tests {
 
     #[test]
     fn one_garbled_sample_is_skipped() {
-        assert_eq!(judge([(0.0, 1.0), (0.05, 7.02), (0.1, 1.04)]), [Continues, Doubtful, Continues]);
+        assert_eq!(
+            judge([(0.0, 1.0), (0.05, 7.02), (0.1, 1.04)]),
+            [Continues, Doubtful, Continues]
+        );
     }
 
     #[test]

@@ -46,7 +46,8 @@ impl Fan {
     /// beam is taken out; the part across it slides a point along the surface that it faces.
     pub(crate) fn deskew(&mut self, velocity: Twist, heading: f64) {
         let middle = (self.ranges.len() as f64 - 1.0) / 2.0;
-        let stretch = (velocity.turn * self.time_step).clamp(-0.5 * self.angle_step, self.angle_step);
+        let stretch =
+            (velocity.turn * self.time_step).clamp(-0.5 * self.angle_step, self.angle_step);
         self.first_angle -= stretch * middle;
         self.angle_step += stretch;
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use fleet_geometry::{Odom, Point, Pose, Sensor};
+use fleet_geometry::{Odom, Point, Pose, Sensor, Timestamp};
 
 use super::Fan;
 
@@ -16,12 +16,18 @@ const SPREAD: f64 = 0.025;
 const REACH: f64 = 1.3;
 /// Fewer points than this are noise.
 const LEAST_POINTS: usize = 4;
+/// Seconds for which something that has moved is expected to move again.
+pub(super) const RESTLESS: f64 = 2.0;
+/// Metres from where it moved within which a point is taken for part of it.
+const EXTENT: f64 = 0.15;
 
 /// Finds the points that stand where the lidar saw through a moment ago.
 #[derive(Debug, Default)]
 pub(super) struct Movers {
     earlier: VecDeque<(Pose<Sensor, Odom>, Fan)>,
     points: Vec<Point<Odom>>,
+    /// Where things have moved lately.
+    traces: Vec<(Point<Odom>, Timestamp)>,
 }
 
 impl Movers {
@@ -48,7 +54,16 @@ impl Movers {
         if self.points.len() < LEAST_POINTS {
             self.points.clear();
         }
+        let is_renewed = |trace: Point<Odom>| self.points.iter().any(|p| p.distance(trace) < 0.03);
+        self.traces
+            .retain(|&(trace, time)| fan.time.secs_since(time) < RESTLESS && !is_renewed(trace));
+        self.traces.extend(self.points.iter().step_by(3).map(|&point| (point, fan.time)));
         self.earlier.push_back((sensor.inverse(), fan.clone()));
+    }
+
+    /// Whether `point` belongs to something that has moved lately.
+    pub fn is_restless(&self, point: Point<Odom>) -> bool {
+        self.traces.iter().any(|&(trace, _)| (trace - point).norm_squared() < EXTENT * EXTENT)
     }
 
     pub fn points(&self) -> &[Point<Odom>] {

@@ -3,7 +3,7 @@
 use fleet_geometry::{Body, Odom, Point, Pose, Sensor, Timestamp};
 
 use super::Fan;
-use super::movers::Movers;
+use super::movers::{Movers, RESTLESS};
 use crate::Footprint;
 
 /// Neighbouring beams are averaged over this many metres, which takes out most of their noise.
@@ -22,11 +22,19 @@ const MOST_POINTS: usize = 3000;
 #[derive(Debug, Default)]
 pub(crate) struct Obstacles {
     /// Oldest first.
-    seen: Vec<(Point<Odom>, Timestamp)>,
+    seen: Vec<Obstacle>,
     /// Found by touch. The lidar missed these, so it cannot clear them either.
-    felt: Vec<(Point<Odom>, Timestamp)>,
+    felt: Vec<Obstacle>,
     fresh: Vec<Point<Odom>>,
     movers: Movers,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Obstacle {
+    pub point: Point<Odom>,
+    /// Whether it had moved shortly before it was seen.
+    pub is_restless: bool,
+    time: Timestamp,
 }
 
 impl Obstacles {
@@ -43,8 +51,10 @@ impl Obstacles {
         let into_sensor = sensor.inverse();
         let is_outside = |point| footprint.clearance(mount * point) > -OWN_BODY;
         let is_recent = |time| fan.time.secs_since(time) < MEMORY;
-        self.felt.retain(|&(_, time)| is_recent(time));
-        self.seen.retain(|&(point, time)| {
+        self.felt.retain(|obstacle| is_recent(obstacle.time));
+        self.seen.retain_mut(|obstacle| {
+            let Obstacle { point, time, .. } = *obstacle;
+            obstacle.is_restless &= fan.time.secs_since(time) < RESTLESS;
             let point = into_sensor * point;
             let range = point.coords().norm();
             range < reach && is_recent(time) && is_outside(point) && !has_view(fan, point, range)
@@ -57,18 +67,26 @@ impl Obstacles {
             }
         });
         self.movers.see(&self.fresh, fan, sensor);
-        self.seen.extend(self.fresh.iter().map(|&point| (point, fan.time)));
+        self.seen.extend(self.fresh.iter().map(|&point| Obstacle {
+            point,
+            is_restless: self.movers.is_restless(point),
+            time: fan.time,
+        }));
         self.seen.drain(..self.seen.len().saturating_sub(MOST_POINTS));
     }
 
     /// Adds a point that the robot has bumped into.
     pub fn feel(&mut self, point: Point<Odom>, now: Timestamp) {
-        self.felt.retain(|(known, _)| known.distance(point) > GRAIN);
-        self.felt.push((point, now));
+        self.felt.retain(|known| known.point.distance(point) > GRAIN);
+        self.felt.push(Obstacle { point, is_restless: false, time: now });
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Obstacle> {
+        self.seen.iter().chain(&self.felt)
     }
 
     pub fn points(&self) -> impl Iterator<Item = Point<Odom>> {
-        self.seen.iter().chain(&self.felt).map(|&(point, _)| point)
+        self.iter().map(|obstacle| obstacle.point)
     }
 
     /// The points of the latest sweep that belong to something moving.

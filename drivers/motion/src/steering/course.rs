@@ -84,10 +84,6 @@ impl Course {
         self.along = 0.0;
     }
 
-    pub fn is_finished(&self) -> bool {
-        self.legs.is_empty()
-    }
-
     /// Metres to the next corner or the end.
     pub fn left_of_leg(&self) -> f64 {
         self.legs.last().map_or(0.0, |leg| leg.length() - self.along)

@@ -154,7 +154,8 @@ mod tests {
 
     #[test]
     fn an_arc_has_its_curvature_and_direction_from_the_very_start() {
-        let arc = (0..100).map(|i| f64::from(i) * 0.02).map(|a| (a.sin() / 2.0, 0.5 - a.cos() / 2.0));
+        let arc =
+            (0..100).map(|i| f64::from(i) * 0.02).map(|a| (a.sin() / 2.0, 0.5 - a.cos() / 2.0));
         let start = *legs(arc)[0].at(0.0);
         assert!((start.curvature - 2.0).abs() < 0.05, "{start:?}");
         assert!(start.pose.heading().abs() < 0.01, "{start:?}");

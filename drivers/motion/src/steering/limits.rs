@@ -42,6 +42,8 @@ pub struct Limits {
     pub max_turn_rate: f64,
     /// The slowest that it turns on the spot reliably, in radians a second.
     pub min_turn_rate: f64,
+    /// The smallest turn that it makes directly, in radians.
+    pub min_turn: f64,
     /// The tightest arc that it is asked to drive, as one over its radius in metres.
     pub max_curvature: f64,
     /// How hard it speeds up and brakes, in metres a second squared.
@@ -62,6 +64,7 @@ impl Limits {
             min_speed: 0.03_f64.min(max_speed),
             max_turn_rate,
             min_turn_rate: 0.12_f64.min(max_turn_rate),
+            min_turn: 0.0,
             max_curvature: 7.0,
             acceleration: 0.6,
             lag: 0.15,
@@ -71,12 +74,12 @@ impl Limits {
     }
 
     /// The shortest straight move, in metres.
-    pub fn min_distance(&self) -> f64 {
+    pub(crate) fn min_distance(&self) -> f64 {
         (self.min_speed * self.coasting).max(0.005)
     }
 
     /// How near a turn comes to its heading, in radians.
-    pub fn turn_tolerance(&self) -> f64 {
+    pub(crate) fn turn_tolerance(&self) -> f64 {
         (self.min_turn_rate * self.period).max(0.01)
     }
 

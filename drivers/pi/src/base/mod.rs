@@ -110,7 +110,12 @@ impl Base {
         cx.write(PORT, request);
     }
 
-    pub fn received(&mut self, bytes: &[u8], settings: &Settings, cx: &mut Context) -> Vec<Reading> {
+    pub fn received(
+        &mut self,
+        bytes: &[u8],
+        settings: &Settings,
+        cx: &mut Context,
+    ) -> Vec<Reading> {
         let mut readings = Vec::new();
         let mut lines = std::mem::take(&mut self.lines);
         lines.feed(bytes, |line| {
@@ -144,7 +149,7 @@ impl Base {
                 is_prompt.then_some(Reading::Counts(asked + round_trip / 2, counts))
             }
             (Some(Question::Bumper(bumper)), Reply::Pin(level @ (0 | 1))) => {
-                (level == bumper.pressed.into()).then_some(Reading::Pressed(bumper))
+                (level == u16::from(bumper.pressed)).then_some(Reading::Pressed(bumper))
             }
             (Some(Question::Battery), Reply::Pin(level)) => {
                 Some(Reading::Volts(f64::from(level) / 1023.0 * settings.battery_full_scale))
@@ -170,7 +175,12 @@ impl Base {
     }
 }
 
-fn ask_round(bumpers: &[Bumper], battery: Option<u8>, awaited: &mut VecDeque<Question>, out: &mut String) {
+fn ask_round(
+    bumpers: &[Bumper],
+    battery: Option<u8>,
+    awaited: &mut VecDeque<Question>,
+    out: &mut String,
+) {
     *out += "e\r";
     awaited.push_back(Question::Counts);
     for &bumper in bumpers {

@@ -22,7 +22,9 @@ impl Reply {
                 (Ok(left), Ok(right)) => Self::Counts([left, right]),
                 _ => Self::Garbled,
             },
-            (_, None) => line.parse().ok().filter(|&value| value < 1024).map_or(Self::Garbled, Self::Pin),
+            (_, None) => {
+                line.parse().ok().filter(|&value| value < 1024).map_or(Self::Garbled, Self::Pin)
+            }
         }
     }
 }

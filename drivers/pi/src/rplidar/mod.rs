@@ -40,15 +40,23 @@ pub struct Rplidar {
 enum Stage {
     /// Throwing away what is left of an old scan, or the banner after a reset.
     Draining,
-    AskingHealth { heard: Vec<u8> },
-    Starting { heard: Vec<u8> },
-    Scanning { samples: Samples, turns: Turns },
+    AskingHealth {
+        heard: Vec<u8>,
+    },
+    Starting {
+        heard: Vec<u8>,
+    },
+    Scanning {
+        samples: Samples,
+        turns: Turns,
+    },
 }
 
 impl Rplidar {
     pub fn open(max_range: f64, cx: &mut Context) -> Self {
         let (max_range, until) = (max_range as f32, cx.now());
-        let mut lidar = Self { max_range, stage: Stage::Draining, until, scanned: None, fault: None };
+        let mut lidar =
+            Self { max_range, stage: Stage::Draining, until, scanned: None, fault: None };
         lidar.stop(cx);
         lidar
     }
@@ -82,7 +90,8 @@ impl Lidar for Rplidar {
             },
             Stage::Starting { heard } => {
                 if let Some(rest) = after(SCAN_DESCRIPTOR, heard, bytes).map(<[u8]>::to_vec) {
-                    self.stage = Stage::Scanning { samples: Samples::default(), turns: Turns::default() };
+                    self.stage =
+                        Stage::Scanning { samples: Samples::default(), turns: Turns::default() };
                     return self.received(&rest, cx);
                 }
             }
@@ -116,7 +125,8 @@ impl Lidar for Rplidar {
 
     fn trouble(&self, now: Timestamp) -> Option<Trouble> {
         if let Some(code) = self.fault {
-            let help = "it is being reset; if the error stays, check its power and that it can spin";
+            let help =
+                "it is being reset; if the error stays, check its power and that it can spin";
             return Some(Trouble::failed(format!("the RPLIDAR reports error {code:#06x}"), help));
         }
         let help = "check the RPLIDAR's USB cable, that it spins, and the setting lidar";

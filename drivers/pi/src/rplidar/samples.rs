@@ -77,7 +77,8 @@ mod tests {
     fn the_example_records_are_decoded() {
         let sample = |starts_turn, degrees, metres| Some(Sample { starts_turn, degrees, metres });
         let bytes = b"\x3D\x41\x00\xA0\x0F\x3E\x01\x2D\x52\x06\x02\x8F\x63\x00\x00";
-        let expected = [sample(true, 0.5, 1.0), sample(false, 90.0, 0.4045), sample(false, 199.109_38, 0.0)];
+        let expected =
+            [sample(true, 0.5, 1.0), sample(false, 90.0, 0.4045), sample(false, 199.109_38, 0.0)];
         assert_eq!(read(bytes, 3), expected);
     }
 

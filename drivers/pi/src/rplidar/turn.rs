@@ -53,7 +53,9 @@ impl Turns {
 
     fn finish(&mut self, began: Timestamp, duration: Duration) -> Option<Fan> {
         let before = std::mem::replace(&mut self.last_duration, duration);
-        if duration.abs_diff(before) >= before.mul_f64(STEADY) || !SAMPLES.contains(&self.ranges.len()) {
+        if duration.abs_diff(before) >= before.mul_f64(STEADY)
+            || !SAMPLES.contains(&self.ranges.len())
+        {
             return None;
         }
         let spacing = TAU / self.ranges.len() as f64;
@@ -66,7 +68,8 @@ impl Turns {
         }
         let step = TAU / BINS as f64;
         let mut fan = Fan::new(began + duration / 2, step / 2.0, step, bins);
-        (fan.time_step, fan.blind_range) = (-duration.as_secs_f64() / BINS as f64, OPTICS.min_range);
+        (fan.time_step, fan.blind_range) =
+            (-duration.as_secs_f64() / BINS as f64, OPTICS.min_range);
         Some(fan)
     }
 }
@@ -88,7 +91,9 @@ mod tests {
         }
         let [fan] = &fans[..] else { panic!("only the second turn is known to be steady") };
         let post = fan.ranges.iter().position(|&range| range == 0.5).unwrap();
-        assert!(((fan.first_angle + post as f64 * fan.angle_step).to_degrees() - 270.0).abs() < 0.3);
+        assert!(
+            ((fan.first_angle + post as f64 * fan.angle_step).to_degrees() - 270.0).abs() < 0.3
+        );
         assert!((fan.time.as_secs() - 0.27).abs() < 1e-6);
     }
 }

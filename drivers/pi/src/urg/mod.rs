@@ -13,7 +13,8 @@ use self::scip::{Framer, Reply};
 use self::timer::Timer;
 use crate::lidar::{Lidar, Optics, PORT, SILENCE};
 
-pub const OPTICS: Optics = Optics { min_range: 0.02, field_of_view: 240.0 * TAU / 360.0, period: 0.1 };
+pub const OPTICS: Optics =
+    Optics { min_range: 0.02, field_of_view: 240.0 * TAU / 360.0, period: 0.1 };
 
 /// Seconds to wait for a reply or a frame before starting over.
 const TIMEOUT: f64 = 1.0;
@@ -50,7 +51,10 @@ enum Stage {
     LeavingTimeAdjustment,
     SwitchingProtocol,
     AskingParameters,
-    ReadingTimer { steps: Steps, left: u8 },
+    ReadingTimer {
+        steps: Steps,
+        left: u8,
+    },
     Streaming(Steps),
 }
 
@@ -98,7 +102,8 @@ impl Lidar for Urg {
     fn trouble(&self, now: Timestamp) -> Option<Trouble> {
         let is_silent = self.session.scanned.is_none_or(|then| now.secs_since(then) > SILENCE);
         let help = "check the URG's power and USB cable, and the setting lidar";
-        let silence = is_silent.then(|| Trouble::connecting("waiting for scans from the URG", help));
+        let silence =
+            is_silent.then(|| Trouble::connecting("waiting for scans from the URG", help));
         self.session.complaint.clone().or(silence)
     }
 }

@@ -115,7 +115,8 @@ mod tests {
     }
 
     fn frame(stamp: u32, ranges: &[u32]) -> Vec<u8> {
-        let digits = |value: u32, count| (0..count).rev().map(move |i| (value >> (6 * i)) as u8 % 64 + 48);
+        let digits =
+            |value: u32, count| (0..count).rev().map(move |i| (value >> (6 * i)) as u8 % 64 + 48);
         let stamp: Vec<u8> = digits(stamp, 4).collect();
         let data: Vec<u8> = ranges.iter().flat_map(|&range| digits(range, 3)).collect();
         let mut frame = b"MD0044072501000\n99b\n".to_vec();
@@ -142,9 +143,13 @@ mod tests {
     #[test]
     fn the_sum_of_a_value_may_be_a_colon_and_one_wrong_sum_spoils_one_value() {
         let mut seen = Vec::new();
-        Framer::default().feed(b"II\n00P\nMESM:IDLE;:\nSERI:H0706400;X\nTIME:6A55F8;8\n\n", |reply| {
-            seen = ["MESM", "SERI", "TIME"].map(|key| reply.value(key).map(String::from)).into();
-        });
+        Framer::default().feed(
+            b"II\n00P\nMESM:IDLE;:\nSERI:H0706400;X\nTIME:6A55F8;8\n\n",
+            |reply| {
+                seen =
+                    ["MESM", "SERI", "TIME"].map(|key| reply.value(key).map(String::from)).into();
+            },
+        );
         assert_eq!(seen, [Some("IDLE".into()), None, Some("6A55F8".into())]);
     }
 

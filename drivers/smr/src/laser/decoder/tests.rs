@@ -18,7 +18,9 @@ fn reply(codec: &str, unit: &str, words: &[u16]) -> Vec<u8> {
     if codec == "TAG" {
         for range in words.iter().map(|word| word & !FLAG) {
             let (code, metres) = (if range < 20 { range } else { 0 }, f64::from(range) / 1e3);
-            reply.extend(format!("<lval f=\"{code}\" ang=\"0.00\" dist=\"{metres:.3}\"/>\n").bytes());
+            reply.extend(
+                format!("<lval f=\"{code}\" ang=\"0.00\" dist=\"{metres:.3}\"/>\n").bytes(),
+            );
         }
     } else {
         let payload = if codec == "HEX" { hex::encode(bytes).into_bytes() } else { bytes };
@@ -87,7 +89,9 @@ fn the_greeting_is_passed_over_and_a_warning_is_passed_on() {
         b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<laserServer name=\"ulmsserver\" \
           version=\"2.1966\">\n<scanget warning=\"Can not open /dev/ttyACM0\"/>\n",
     );
-    assert!(matches!(&messages[..], [Message::Warning(text)] if text == "Can not open /dev/ttyACM0"));
+    assert!(
+        matches!(&messages[..], [Message::Warning(text)] if text == "Can not open /dev/ttyACM0")
+    );
 }
 
 #[test]
@@ -98,7 +102,9 @@ fn the_error_beams_of_two_real_scans_are_neither_walls_nor_ranges() {
     assert_eq!(log.lines().count(), 2);
     for (line, errors) in log.lines().zip([206, 191]) {
         let logged = line.split_whitespace().skip(5).map(|range| range.parse::<f64>().unwrap());
-        let words: Vec<u16> = logged.rev().map(|range| (range * 1e3).round() as u16).collect();
+        let mut words: Vec<u16> = logged.map(|range| (range * 1e3).round() as u16).collect();
+        // The log runs from left to right, and the wire the other way.
+        words.reverse();
         let flag = |&word: &u16| if (1..=7).contains(&word) { word | FLAG } else { word };
         for codec in ["HEX", "BIN", "TAG"] {
             let sent: Vec<u16> = words.iter().map(flag).collect();
