@@ -1,7 +1,6 @@
 //! Reaching a running coordinator.
 
 use std::error::Error;
-use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -14,6 +13,7 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Code, Request, Status};
 
+use crate::config::read_text;
 use crate::failure::Failure;
 
 pub type Client = FleetClient<InterceptedService<Channel, Bearer>>;
@@ -63,11 +63,11 @@ impl Connection {
     }
 
     pub fn token(&self) -> anyhow::Result<Option<String>> {
-        self.token_file.as_ref().map(|path| read(path, "token")).transpose()
+        self.token_file.as_deref().map(read_text).transpose()
     }
 
     pub fn ca_pem(&self) -> anyhow::Result<Option<String>> {
-        self.ca.as_ref().map(|path| read(path, "certificate")).transpose()
+        self.ca.as_deref().map(read_text).transpose()
     }
 
     fn endpoint(&self) -> anyhow::Result<Endpoint> {
@@ -151,12 +151,6 @@ impl Connection {
 /// Whether the call failed on the way, or because the coordinator is going down.
 pub fn is_outage(status: &Status) -> bool {
     status.code() == Code::Unavailable || status.source().is_some()
-}
-
-fn read(path: &PathBuf, what: &str) -> anyhow::Result<String> {
-    let text = fs::read_to_string(path)
-        .with_context(|| format!("cannot read the {what} in {}", path.display()))?;
-    Ok(text.trim_start_matches('\u{feff}').trim().into())
 }
 
 /// Puts the token on each request.

@@ -3,6 +3,7 @@
 
 mod client;
 mod commands;
+mod config;
 mod failure;
 mod logging;
 mod output;

@@ -50,6 +50,19 @@ impl TomlFile {
         })
     }
 
+    /// An error about the array's table whose header is at byte `start`. It points at the first word
+    /// that `problem` quotes and the table holds, other than a name, or else at the header.
+    pub fn error_in_table(&self, start: usize, problem: String) -> anyhow::Error {
+        let rest = &self.text[start..];
+        let table = rest.split("\n[[").next().unwrap_or(rest);
+        let said = problem.lines().next().unwrap_or("");
+        let said = said.split_once("\": ").map_or(said, |(_name, said)| said);
+        let mut quoted = said.split(['`', '"']).skip(1).step_by(2).filter(|word| !word.is_empty());
+        let span = quoted.find_map(|word| table.find(word).map(|at| at..at + word.len()));
+        let span = span.unwrap_or(0..table.len());
+        self.error_at(start + span.start..start + span.end, problem)
+    }
+
     /// An error that shows the line on which the bytes `span` start.
     pub fn error_at(&self, span: Range<usize>, problem: impl Display) -> anyhow::Error {
         let before = self.text.get(..span.start).unwrap_or(&self.text);

@@ -13,7 +13,7 @@ use super::line;
 #[derive(Clone, Copy, clap::Args)]
 pub struct Format {
     /// Print JSON, for scripts
-    #[arg(long)]
+    #[arg(long, global = true, help_heading = None)]
     pub json: bool,
 }
 

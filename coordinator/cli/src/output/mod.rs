@@ -64,6 +64,16 @@ pub fn span(seconds: f64) -> String {
     }
 }
 
+/// A pose in the units that commands take: metres and radians.
+pub fn pose(pose: fleet_proto::v1::Pose) -> String {
+    format!("({:.2}, {:.2}, {:.2})", pose.x, pose.y, pose.theta)
+}
+
+/// An id, or nothing for the 0 that stands for none.
+pub fn id(id: u64) -> String {
+    if id == 0 { String::new() } else { id.to_string() }
+}
+
 /// A protobuf enum value as a word: `STATE_IDLE` is `idle`.
 pub fn word(value: &str) -> String {
     value.split_once('_').map_or(value, |(_, rest)| rest).to_lowercase().replace('_', " ")

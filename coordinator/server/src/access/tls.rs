@@ -8,9 +8,9 @@ use rcgen::{
     KeyPair, KeyUsagePurpose,
 };
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::{ServerConfig, crypto};
 
 use crate::Error;
 
@@ -31,9 +31,11 @@ impl Tls {
         let chain = chain.ok_or_else(|| unusable("the certificate is not in PEM form"))?;
         let key = PrivateKeyDer::from_pem_slice(key)
             .map_err(|_| unusable("the key is not an unencrypted private key in PEM form"))?;
-        let mut config = ServerConfig::builder()
-            .with_no_client_auth()
-            .with_single_cert(chain, key)
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere")]
+        let provider = crypto::ring::default_provider();
+        let mut config = ServerConfig::builder_with_provider(provider.into())
+            .with_safe_default_protocol_versions()
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
             .map_err(|cause| unusable(&format!("the certificate and key do not fit: {cause}")))?;
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
         Ok(Self(Arc::new(config).into()))

@@ -1,0 +1,107 @@
+//! `fleet events`.
+
+use std::io;
+use std::process::ExitCode;
+use std::time::{Duration, SystemTime};
+
+use fleet_proto::v1;
+use fleet_proto::v1::event::Severity;
+
+use crate::client::{Client, Connection, is_outage};
+use crate::output::{Colour, Format, message_json, printable, word};
+
+/// Show what happened, and why
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  fleet events --follow\n  fleet events --job 7\n  fleet events --robot avr-1 --severity warning"
+)]
+pub struct Args {
+    /// Keep showing events as they happen, across restarts of the coordinator
+    #[arg(long, short)]
+    follow: bool,
+    /// Start with this many from the history, the newest
+    #[arg(long, short = 'n', value_name = "COUNT", default_value_t = 50)]
+    last: u32,
+    /// Only events about this robot
+    #[arg(long, value_name = "NAME")]
+    robot: Option<String>,
+    /// Only events about this job
+    #[arg(long, value_name = "ID")]
+    job: Option<u64>,
+    /// Only events that matter at least this much
+    #[arg(long, default_value = "info")]
+    severity: Least,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Least {
+    Info = Severity::Info as isize,
+    Warning = Severity::Warning as isize,
+    Alarm = Severity::Alarm as isize,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let mut wanted = v1::EventsRequest {
+        after: 0,
+        last: Some(args.last),
+        robot: args.robot.clone().unwrap_or_default(),
+        job_id: args.job.unwrap_or(0),
+        min_severity: args.severity as i32,
+    };
+    args.connection.run(async |mut client| {
+        let simulated = client.get_info(v1::GetInfoRequest {}).await?.into_inner().simulated;
+        let mut is_first_try = true;
+        loop {
+            let seen = wanted.after;
+            match print(&mut client, &args, &mut wanted, simulated).await {
+                Err(error) if args.follow && error.downcast_ref().is_some_and(is_outage) => {}
+                ending => return ending,
+            }
+            if std::mem::take(&mut is_first_try) || wanted.after > seen {
+                eprintln!("warning: the coordinator is gone; trying again");
+            }
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    })
+}
+
+/// Prints events until the stream ends, keeping `wanted` ready to take up from there.
+async fn print(
+    client: &mut Client,
+    args: &Args,
+    wanted: &mut v1::EventsRequest,
+    simulated: bool,
+) -> anyhow::Result<()> {
+    let mut events = match args.follow {
+        true => client.watch_events(wanted.clone()).await?.into_inner(),
+        false => client.list_events(wanted.clone()).await?.into_inner(),
+    };
+    while let Some(event) = events.message().await? {
+        (wanted.after, wanted.last) = (event.sequence, None);
+        args.format.print(&message_json("Event", &event)?, line(&event, simulated))?;
+    }
+    Ok(())
+}
+
+fn line(event: &v1::Event, simulated: bool) -> String {
+    // Up to the year 9000, past which the formatter fails.
+    let date =
+        Duration::try_from_secs_f64(event.time).ok().filter(|_| !simulated && event.time < 2e11);
+    let time = match date {
+        Some(date) => humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + date).to_string(),
+        None => format!("{:8.1} s", event.time),
+    };
+    let severity = format!("{:7}", word(event.severity().as_str_name()));
+    let severity = match event.severity() {
+        Severity::Alarm => Colour::Red.paint(&severity, &io::stdout()),
+        Severity::Warning => Colour::Yellow.paint(&severity, &io::stdout()),
+        _ => severity,
+    };
+    let job = if event.job_id == 0 { "-".into() } else { format!("job {}", event.job_id) };
+    let robot = if event.robot.is_empty() { "-".into() } else { printable(&event.robot) };
+    format!("{time}  {severity}  {robot:8}  {job:7}  {}", printable(&event.text))
+}

@@ -1,0 +1,125 @@
+//! `fleet explore`, `goto` and `charge`: the commands that make a job.
+
+use std::process::ExitCode;
+
+use fleet_proto::v1;
+use fleet_proto::v1::job_request::Kind;
+
+use super::jobs::summary;
+use super::waiting;
+use crate::client::Connection;
+use crate::output::{Format, message_json};
+
+/// Map everything that can be reached, then send everyone home
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  fleet explore --wait\n  fleet explore --robots smr-1,pi-1")]
+pub struct Explore {
+    /// Only these robots
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    robots: Vec<String>,
+    /// How frontiers are shared out
+    #[arg(long, default_value = "team")]
+    strategy: Strategy,
+    #[command(flatten)]
+    order: Order,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Strategy {
+    /// Jointly, by what each robot would see for its travel time
+    Team,
+    /// A baseline: each robot takes its closest
+    Nearest,
+    /// A baseline: each robot takes the one that shows it most
+    Gain,
+}
+
+/// Send a robot to a point
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+#[command(
+    after_help = "Examples:\n  fleet goto pi-1 2.5 -1 --wait\n  fleet goto - 0 3 --heading 1.57"
+)]
+pub struct GoTo {
+    /// The robot, or - for whichever is nearest and free
+    robot: String,
+    /// Metres along the map's x axis
+    x: f64,
+    /// Metres along the map's y axis
+    y: f64,
+    /// The heading to end on
+    #[arg(long, value_name = "RADIANS")]
+    heading: Option<f64>,
+    /// The map that the point is in [default: the robot's own]
+    #[arg(long, value_name = "ID")]
+    map: Option<u64>,
+    #[command(flatten)]
+    order: Order,
+}
+
+/// Send a robot to a dock, to charge until it is full
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  fleet charge avr-1")]
+pub struct Charge {
+    /// The robot
+    robot: String,
+    #[command(flatten)]
+    order: Order,
+}
+
+/// What every job takes.
+#[derive(clap::Args)]
+struct Order {
+    /// Show progress until the job ends, and exit with 3 unless it is done
+    #[arg(long, short)]
+    wait: bool,
+    /// A label for the job
+    #[arg(long)]
+    name: Option<String>,
+    /// Repeating the command with the same id makes no second job
+    #[arg(long, value_name = "ID")]
+    request_id: Option<String>,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+pub fn explore(args: Explore) -> anyhow::Result<ExitCode> {
+    let strategy = match args.strategy {
+        Strategy::Team => v1::explore::Strategy::Team,
+        Strategy::Nearest => v1::explore::Strategy::Nearest,
+        Strategy::Gain => v1::explore::Strategy::Gain,
+    };
+    args.order.give(Kind::Explore(v1::Explore { strategy: strategy.into(), robots: args.robots }))
+}
+
+pub fn go_to(args: GoTo) -> anyhow::Result<ExitCode> {
+    args.order.give(Kind::GoTo(v1::GoTo {
+        robot: if args.robot == "-" { String::new() } else { args.robot },
+        map_id: args.map.unwrap_or(0),
+        goal: Some(v1::Point { x: args.x, y: args.y }),
+        heading: args.heading,
+    }))
+}
+
+pub fn charge(args: Charge) -> anyhow::Result<ExitCode> {
+    args.order.give(Kind::Charge(v1::Charge { robot: args.robot }))
+}
+
+impl Order {
+    fn give(self, kind: Kind) -> anyhow::Result<ExitCode> {
+        let request = v1::JobRequest {
+            request_id: self.request_id.unwrap_or_default(),
+            name: self.name.unwrap_or_default(),
+            kind: Some(kind),
+        };
+        self.connection.run(async |mut client| {
+            let job = client.submit_job(request).await?.into_inner();
+            if self.wait {
+                return waiting::see_through(client, job, self.format).await;
+            }
+            Ok(self.format.print(&message_json("Job", &job)?, summary(&job))?)
+        })
+    }
+}
