@@ -8,12 +8,21 @@ pub const MAX_ROBOTS: usize = 2_000;
 /// The most jobs that may be open at once.
 pub const MAX_OPEN_JOBS: usize = 10_000;
 
+/// The most docks that a site may have.
+pub const MAX_DOCKS: usize = 2_000;
+
+/// The most keep-out zones that a site may have.
+pub const MAX_ZONES: usize = 1_000;
+
 /// How a coordinator behaves.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Settings {
     /// Keep a pose for every scan, so that trajectories can be written. Memory then grows with time.
     pub keep_trajectories: bool,
+    /// Draw no map until [`finish_mapping`](crate::Coordinator::finish_mapping), which saves time
+    /// on recordings.
+    pub defer_grids: bool,
     /// Collect what has to be stored, for [`Coordinator::take_changes`](crate::Coordinator::take_changes).
     pub durable: bool,
 }

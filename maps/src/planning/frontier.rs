@@ -39,6 +39,11 @@ pub struct Outlook {
 }
 
 impl Frontier {
+    /// A place that is to be looked at as if it were a frontier.
+    pub fn at(centre: Point<Map>) -> Self {
+        Self { centre, length: 0.0 }
+    }
+
     /// Every frontier of `terrain` outside its keep-out zones.
     pub fn all(terrain: &Terrain) -> Vec<Self> {
         let layout = terrain.grid().layout();

@@ -101,12 +101,6 @@ impl<'a> Planner<'a> {
         search(self, &entries, |_| 0.0, |_| false).0
     }
 
-    /// The route to a spot in what [`reach`](Self::reach) returned.
-    pub fn route_within(&self, reach: &Reach, spot: Spot) -> Option<Route> {
-        reach.cost_to(&spot)?;
-        Some(self.finish(reach.way_to(self.terrain, spot)))
-    }
-
     /// The cost of each metre of a link.
     #[inline]
     pub(super) fn link_rate(&self, from: &Spot, to: &Spot, clearance: f64) -> f64 {

@@ -1,0 +1,120 @@
+//! Finding a dock by a sweep, and keeping track of it while the robot manoeuvres.
+
+use std::f64::consts::PI;
+
+use fleet_maps::geometry::{Body, Odom, Point, Pose, wrap_angle};
+use fleet_maps::localise::{fit_sweep, sweep_points};
+use fleet_maps::sensing::{Scan, SensorKind};
+use fleet_maps::slam::Anchor;
+
+use super::{Bay, Dock, Reference, bay};
+use crate::robot::{Script, Vehicle};
+use crate::site::Site;
+
+/// A reference holds what lies within this many metres of the dock's approach.
+const SURROUNDINGS: f64 = 1.0;
+
+/// A fit that leaves the robot's place across the bay more in doubt than this, in metres, is unused.
+const VAGUE: f64 = 0.03;
+
+/// Where a robot takes a dock to be.
+#[derive(Clone, Copy)]
+pub(super) enum Sighting {
+    /// Over the last half metre, a short-sighted robot's odometry is steadier than its place in the map.
+    Reckoned(Pose<Odom, Bay>),
+    /// Scan matching takes the error out of a half turn, which odometry alone would keep.
+    Mapped(Anchor),
+}
+
+impl Sighting {
+    /// The dock is such that the robot stands at `pose` in it.
+    pub fn with_robot_at(pose: Pose<Bay>, vehicle: &Vehicle, site: &Site) -> Self {
+        let dock = vehicle.odometry * pose.inverse();
+        let anchor = vehicle.mapped.and_then(|robot| site.mapper.anchor(robot, dock.cast()));
+        anchor
+            .filter(|_| !vehicle.model.is_short_sighted())
+            .map_or(Self::Reckoned(dock), Self::Mapped)
+    }
+
+    /// The robot's pose in the bay.
+    pub fn robot(self, vehicle: &Vehicle, site: &Site) -> Option<Pose<Bay>> {
+        match self {
+            Self::Reckoned(dock) => Some(dock.to(vehicle.odometry)),
+            Self::Mapped(anchor) => {
+                let location = vehicle.location?;
+                Some(site.place(anchor, location.map)?.to(location.pose).cast())
+            }
+        }
+    }
+}
+
+/// A sweep of the bay, made from in front of it.
+pub(super) struct Look {
+    turn: Option<Script>,
+    sweep: Script,
+}
+
+impl Look {
+    /// A robot that sees all round first takes up its heading for docking, so that little turning
+    /// is left to spoil the fit. Any other faces the dock.
+    pub fn new(vehicle: &Vehicle, pose: Pose<Bay>) -> Self {
+        let heading =
+            if vehicle.model.sees_all_round() { bay::seat(&vehicle.model).heading() } else { PI };
+        let turn = wrap_angle(heading - pose.heading());
+        Self {
+            turn: (turn.abs() > 0.2).then(|| Script::face(vehicle.odometry.heading() + turn)),
+            sweep: Script::steady_sweep(),
+        }
+    }
+
+    /// Carries on, and gives the scans once the sweep is over.
+    pub fn advance(&mut self, vehicle: &mut Vehicle, site: &Site) -> Option<Vec<Scan>> {
+        if self.turn.as_mut().is_some_and(|turn| !turn.advance(vehicle, site.now)) {
+            return None;
+        }
+        self.turn = None;
+        vehicle.sweep.get_or_insert_default();
+        self.sweep.advance(vehicle, site.now).then(|| vehicle.sweep.take().unwrap_or_default())
+    }
+}
+
+/// What `scans` show of the surroundings of a dock in which the robot stands at `pose`.
+pub(super) fn reference(scans: &[Scan], vehicle: &Vehicle, pose: Pose<Bay>) -> Option<Reference> {
+    let seen = seen_from_robot(scans, vehicle).into_iter().map(|point| pose * point);
+    let points: Vec<_> =
+        seen.filter(|point| point.distance(bay::APPROACH) < SURROUNDINGS).collect();
+    (points.len() >= 20).then(|| Reference { points, blurred: is_blurred(vehicle) })
+}
+
+/// The robot's pose in the bay, by laying `scans` on the dock's reference. Without a good enough
+/// reference, the bay's plain shape serves.
+pub(super) fn fit(
+    dock: &Dock,
+    scans: &[Scan],
+    vehicle: &Vehicle,
+    guess: Pose<Bay>,
+) -> Option<Pose<Bay>> {
+    let seen = seen_from_robot(scans, vehicle);
+    let fit_near = |reference: &[Point<Bay>], centre: Point<Bay>, radius: f64| {
+        let near: Vec<_> =
+            seen.iter().copied().filter(|&p| (guess * p).distance(centre) < radius).collect();
+        let fit = fit_sweep(reference, &near, guess)?;
+        (fit.sigma_along(PI / 2.0) < VAGUE && fit.sigma_m() < 2.0 * VAGUE).then_some(fit.pose)
+    };
+    let usable =
+        dock.reference.as_ref().filter(|reference| !reference.blurred || is_blurred(vehicle));
+    usable
+        .and_then(|reference| fit_near(&reference.points, bay::APPROACH, SURROUNDINGS - 0.1))
+        .or_else(|| fit_near(&bay::drawing(), Point::new(bay::DEPTH / 2.0, 0.0), 0.45))
+}
+
+pub(super) fn is_blurred(vehicle: &Vehicle) -> bool {
+    vehicle.model.eye().is_none_or(|eye| eye.sensor.kind == SensorKind::Sonar)
+}
+
+fn seen_from_robot(scans: &[Scan], vehicle: &Vehicle) -> Vec<Point<Body>> {
+    // A lidar's last scans say all that there is to say, and were surely taken at rest.
+    let skipped = if vehicle.model.is_short_sighted() { 0 } else { scans.len().saturating_sub(2) };
+    let to_body = vehicle.odometry.inverse();
+    sweep_points(&scans[skipped..]).into_iter().map(|point| to_body * point).collect()
+}

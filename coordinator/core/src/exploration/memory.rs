@@ -1,0 +1,137 @@
+//! What exploration has learnt that the map does not show: where looking did not help, where a
+//! robot could not get to, and which ways have closed.
+
+use std::time::Duration;
+
+use fleet_maps::geometry::{Map, Point, Timestamp};
+use fleet_maps::slam::{Anchor, MapId};
+
+use crate::robot::{RobotIndex, Target};
+use crate::site::Site;
+
+/// Places less than this many metres apart are the same, as far as setbacks and doors go.
+pub(super) const SAME_PLACE: f64 = 1.0;
+
+/// How long a frontier is put off after a first failure. Each further one doubles that.
+const PUT_OFF: Duration = Duration::from_secs(15);
+
+/// A robot gives up on a frontier after this many failures, which takes about two minutes.
+const MOST_SETBACKS: u32 = 4;
+
+/// How long a closed way is left between looks.
+const DOOR_PAUSE: Duration = Duration::from_secs(25);
+
+/// The looks that a closed way is given.
+const DOOR_TRIES: u32 = 4;
+
+/// A way is open again when it has this many metres of clearance.
+const AJAR: f64 = 0.2;
+
+#[derive(Default)]
+pub(super) struct Memory {
+    looks: Vec<(Target, bool)>,
+    setbacks: Vec<(RobotIndex, Retry)>,
+    doors: Vec<Retry>,
+}
+
+/// A place that is tried again later.
+struct Retry {
+    place: Anchor,
+    tries: u32,
+    due: Timestamp,
+}
+
+/// A robot has stood at `from` and looked at `at`.
+#[derive(Clone, Copy)]
+pub(crate) struct Look {
+    pub at: Point<Map>,
+    pub from: Point<Map>,
+    pub short_sighted: bool,
+}
+
+/// A frontier that one robot is kept from.
+#[derive(Clone, Copy)]
+pub(crate) struct Setback {
+    pub at: Point<Map>,
+    pub is_final: bool,
+}
+
+impl Memory {
+    pub fn note_look(&mut self, target: Target, short_sighted: bool, site: &Site) {
+        match self.doors.iter_mut().find(|door| is_same_place(door.place, target.frontier, site)) {
+            Some(door) => (door.tries, door.due) = (door.tries + 1, site.now + DOOR_PAUSE),
+            None => self.looks.push((target, short_sighted)),
+        }
+    }
+
+    pub fn looks(&self, map: MapId, site: &Site) -> Vec<Look> {
+        let look = |&(target, short_sighted): &(Target, bool)| {
+            let (at, from) =
+                (site.place(target.frontier, map)?, site.place(target.viewpoint, map)?);
+            Some(Look { at: at.position(), from: from.position(), short_sighted })
+        };
+        self.looks.iter().filter_map(look).collect()
+    }
+
+    pub fn note_setback(&mut self, robot: RobotIndex, place: Anchor, site: &Site) {
+        let is_known = |(who, old): &mut (RobotIndex, Retry)| {
+            *who == robot && is_same_place(old.place, place, site)
+        };
+        let tries =
+            self.setbacks.extract_if(.., is_known).map(|(_, old)| old.tries).max().unwrap_or(0);
+        let due = site.now + PUT_OFF * 2_u32.pow(tries.min(MOST_SETBACKS));
+        self.setbacks.push((robot, Retry { place, tries: tries + 1, due }));
+        for door in self.doors.iter_mut().filter(|door| is_same_place(door.place, place, site)) {
+            door.tries += 1;
+        }
+    }
+
+    pub fn setbacks(&self, robot: RobotIndex, map: MapId, site: &Site) -> Vec<Setback> {
+        let own = self.setbacks.iter().filter(|(who, _)| *who == robot).map(|(_, retry)| retry);
+        own.filter(|retry| site.now < retry.due || retry.tries >= MOST_SETBACKS)
+            .filter_map(|retry| {
+                let at = site.place(retry.place, map)?.position();
+                Some(Setback { at, is_final: retry.tries >= MOST_SETBACKS })
+            })
+            .collect()
+    }
+
+    /// Takes note of ways that have closed, and returns those that are news.
+    pub fn note_doors(&mut self, shut: &[Point<Map>], map: MapId, site: &Site) -> Vec<Point<Map>> {
+        let mut news = Vec::new();
+        for (point, place) in shut.iter().filter_map(|&point| Some((point, site.pin(map, point)?)))
+        {
+            if !self.doors.iter().any(|door| is_same_place(door.place, place, site)) {
+                self.doors.push(Retry { place, tries: 0, due: site.now + DOOR_PAUSE });
+                news.push(point);
+            }
+        }
+        news
+    }
+
+    pub fn forget_open_doors(&mut self, site: &Site) {
+        self.doors.retain(|door| {
+            let Some((map, pose)) = site.mapper.resolve(door.place) else { return false };
+            site.charts
+                .get(map)
+                .is_none_or(|edition| edition.terrain.clearance(pose.position()) < AJAR)
+        });
+    }
+
+    pub fn doors_due(&self, map: MapId, site: &Site) -> Vec<Point<Map>> {
+        let due = self.doors.iter().filter(|door| door.tries < DOOR_TRIES && door.due <= site.now);
+        due.filter_map(|door| Some(site.place(door.place, map)?.position())).collect()
+    }
+
+    /// Whether a closed way in `map` is waiting for its next look.
+    pub fn awaits_door(&self, map: MapId, site: &Site) -> bool {
+        // The margin covers the time until a round has seen that the look is due.
+        let is_pending = |door: &&Retry| door.tries < DOOR_TRIES && site.since(door.due) < 5.0;
+        self.doors.iter().filter(is_pending).any(|door| site.place(door.place, map).is_some())
+    }
+}
+
+fn is_same_place(a: Anchor, b: Anchor, site: &Site) -> bool {
+    let Some((map, a)) = site.mapper.resolve(a) else { return false };
+    site.place(b, map).is_some_and(|b| a.position().distance(b.position()) < SAME_PLACE)
+}

@@ -1,0 +1,395 @@
+//! Appraises every frontier of one map for every explorer in it.
+
+use std::sync::Arc;
+
+use fleet_maps::geometry::{Map, Point, Pose};
+use fleet_maps::planning::{Frontier, Outlook, Planner, Reach, Spot, Terrain, Traveller};
+use fleet_proto::v1::explore::Strategy;
+
+use super::memory::{Look, SAME_PLACE, Setback};
+use super::strategy::{self, Bid, Bidder};
+use super::verdict::Verdict;
+use crate::robot::RobotIndex;
+
+/// No sensor is credited with seeing further than this many metres into the unknown.
+const HORIZON: f64 = 6.0;
+
+/// The furthest that a viewpoint lies from its frontier, in metres.
+const FURTHEST_VIEW: f64 = 2.5;
+
+/// The metres of driving that it is worth to stand one metre nearer the ideal distance.
+const CLOSENESS: f64 = 3.0;
+
+/// A frontier that a lidar robot can get within this many metres of needs no other robot.
+const CLOSE: f64 = 1.0;
+
+/// The longest trip, in seconds, of a slow robot to a frontier that a lidar robot could take.
+const HELPING_TRIP: f64 = 90.0;
+
+/// The longest trip of a slow robot, in seconds for each square metre that only it can see.
+const SECONDS_PER_AREA: f64 = 300.0;
+
+/// A way whose clearance has dropped below this many metres has been shut.
+const SHUT: f64 = 0.12;
+
+/// What a round needs to know of one robot.
+pub(crate) struct Explorer {
+    pub index: RobotIndex,
+    pub position: Point<Map>,
+    pub traveller: Traveller,
+    pub sight: f64,
+    pub is_short_sighted: bool,
+    pub pace: f64,
+    pub look_time: f64,
+    /// Whether it can be given a frontier now. If not, it still counts for what can be reached.
+    pub is_free: bool,
+    pub is_retiring: bool,
+    /// The frontier that it has.
+    pub target: Option<Point<Map>>,
+    /// The metres that it can drive and still dock: now, and after a charge.
+    pub range: f64,
+    pub full_range: f64,
+    pub setbacks: Vec<Setback>,
+}
+
+/// What a round needs to know besides.
+pub(crate) struct Brief {
+    pub strategy: Strategy,
+    /// Square metres.
+    pub least_area: f64,
+    pub looks: Vec<Look>,
+    /// Closed ways that are due for another look.
+    pub doors: Vec<Point<Map>>,
+    pub before: Option<Legacy>,
+}
+
+/// What a round leaves to the next, by which that can tell that a way has closed.
+#[derive(Clone)]
+pub(crate) struct Legacy {
+    terrain: Arc<Terrain>,
+    /// The frontiers that a lidar robot could reach, each with its viewpoint.
+    reached: Vec<(Point<Map>, Point<Map>)>,
+}
+
+pub(crate) struct Round {
+    pub(super) frontiers: Vec<Appraised>,
+    pub(super) assignments: Vec<(RobotIndex, Option<Assignment>)>,
+    /// The explorers that could reach a frontier only after a charge.
+    pub(super) spent: Vec<RobotIndex>,
+    pub(super) shut_doors: Vec<Point<Map>>,
+    pub(super) known_area: f64,
+    pub(super) open_area: f64,
+    pub(super) legacy: Legacy,
+}
+
+pub(super) struct Appraised {
+    pub frontier: Frontier,
+    pub verdict: Verdict,
+    pub taken_by: Option<RobotIndex>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Assignment {
+    pub frontier: Point<Map>,
+    pub viewpoint: Point<Map>,
+    pub seconds: f64,
+}
+
+pub(crate) struct Scout<'a> {
+    terrain: &'a Arc<Terrain>,
+    brief: &'a Brief,
+    sights: Vec<Sight>,
+    /// For each explorer, what it makes of each sight.
+    appraisals: Vec<(&'a Explorer, Vec<Result<Prospect, Verdict>>)>,
+}
+
+/// A frontier, with what all explorers need to know of it.
+struct Sight {
+    frontier: Frontier,
+    /// `None` for a closed way, which is looked at whatever lies behind it.
+    outlook: Option<Outlook>,
+    viewpoints: Vec<Spot>,
+    looks: Vec<Look>,
+}
+
+/// A visit that one explorer could make.
+#[derive(Clone, Copy)]
+struct Prospect {
+    viewpoint: Spot,
+    metres: f64,
+    seconds: f64,
+    area: f64,
+    is_affordable: bool,
+}
+
+impl Round {
+    pub(super) fn is_open(&self) -> bool {
+        self.frontiers.iter().any(|appraised| appraised.verdict.is_open())
+    }
+}
+
+impl<'a> Scout<'a> {
+    pub fn new(terrain: &'a Arc<Terrain>, brief: &'a Brief) -> Self {
+        let frontiers =
+            Frontier::all(terrain).into_iter().map(|f| (f, Some(f.outlook(terrain, HORIZON))));
+        let doors = brief.doors.iter().map(|&door| (Frontier::at(door), None));
+        let sight = |(frontier, outlook): (Frontier, Option<Outlook>)| {
+            let matters =
+                outlook.as_ref().is_none_or(|o| o.area_within(HORIZON) >= brief.least_area);
+            let viewpoints =
+                if matters { frontier.viewpoints(terrain, FURTHEST_VIEW, 0.1) } else { Vec::new() };
+            let looks = brief
+                .looks
+                .iter()
+                .filter(|look| outlook.is_some() && look.at.distance(frontier.centre) < 0.4);
+            Sight { frontier, looks: looks.copied().collect(), outlook, viewpoints }
+        };
+        Self {
+            terrain,
+            brief,
+            sights: frontiers.chain(doors).map(sight).collect(),
+            appraisals: Vec::new(),
+        }
+    }
+
+    /// `from_docks` is called only if the battery is low enough for the way back to matter.
+    pub fn appraise(
+        &mut self,
+        explorer: &'a Explorer,
+        reach: &Reach,
+        way_home: Option<f64>,
+        from_docks: impl FnOnce() -> Reach,
+    ) {
+        let mut prospects: Vec<_> =
+            self.sights.iter().map(|sight| sight.prospect(explorer, reach, self.brief)).collect();
+        let furthest =
+            prospects.iter().flatten().map(|prospect| prospect.metres).fold(0.0, f64::max);
+        if way_home.is_some_and(|metres| {
+            2.0 * (furthest + metres) > explorer.range.min(explorer.full_range)
+        }) {
+            let from_docks = from_docks();
+            for entry in &mut prospects {
+                let Ok(prospect) = entry else { continue };
+                let back = from_docks.length_to(&prospect.viewpoint).unwrap_or(prospect.metres);
+                prospect.is_affordable = prospect.metres + back <= explorer.range;
+                if !prospect.is_affordable && 2.0 * back > explorer.full_range {
+                    *entry = Err(Verdict::OutOfRange);
+                }
+            }
+        }
+        self.appraisals.push((explorer, prospects));
+    }
+
+    pub fn conclude(mut self) -> Round {
+        self.spare_the_slow();
+        let mut frontiers: Vec<_> =
+            (0..self.sights.len()).map(|index| self.appraised(index)).collect();
+        let free: Vec<_> =
+            self.appraisals.iter().filter(|(explorer, _)| explorer.is_free).collect();
+        let mut assignments = Vec::new();
+        for ((explorer, prospects), choice) in free.iter().zip(self.share_out(&free)) {
+            let chosen = choice.and_then(|index| Some((index, prospects[index].ok()?)));
+            let assignment = chosen.map(|(index, Prospect { viewpoint, seconds, .. })| {
+                frontiers[index].taken_by = Some(explorer.index);
+                Assignment {
+                    frontier: frontiers[index].frontier.centre,
+                    viewpoint: viewpoint.position,
+                    seconds,
+                }
+            });
+            assignments.push((explorer.index, assignment));
+        }
+        let is_spent = |prospects: &[Result<Prospect, Verdict>]| {
+            prospects.iter().any(Result::is_ok)
+                && !prospects.iter().flatten().any(|p| p.is_affordable)
+        };
+        let open =
+            self.sights.iter().zip(&frontiers).filter(|(_, appraised)| appraised.verdict.is_open());
+        let grid = self.terrain.grid();
+        Round {
+            spent: free
+                .iter()
+                .filter(|(_, prospects)| is_spent(prospects))
+                .map(|(e, _)| e.index)
+                .collect(),
+            shut_doors: self.shut_doors(&frontiers),
+            known_area: grid.values().iter().filter(|cell| cell.is_free()).count() as f64
+                * grid.layout().resolution().powi(2),
+            open_area: open.map(|(sight, _)| sight.area_within(3.0)).sum(),
+            legacy: self.legacy(),
+            frontiers,
+            assignments,
+        }
+    }
+
+    /// Beside lidar robots, a slow one helps with what is near, and otherwise goes only where they cannot.
+    fn spare_the_slow(&mut self) {
+        let lidars = || self.appraisals.iter().filter(|(explorer, _)| !explorer.is_short_sighted);
+        if lidars().next().is_none() {
+            return;
+        }
+        let standing = |(index, sight): (usize, &Sight)| {
+            let is_shared = lidars().any(|(_, prospects)| prospects[index].is_ok());
+            let was_seen = sight
+                .looks
+                .iter()
+                .any(|look| !look.short_sighted && look.from.distance(look.at) < CLOSE);
+            (is_shared, was_seen, sight.area_within(HORIZON))
+        };
+        let standings: Vec<_> = self.sights.iter().enumerate().map(standing).collect();
+        for (explorer, prospects) in self.appraisals.iter_mut().filter(|(e, _)| e.is_short_sighted)
+        {
+            for (entry, &(is_shared, was_seen, area)) in prospects.iter_mut().zip(&standings) {
+                let longest = match (is_shared, was_seen) {
+                    (true, _) if !explorer.is_retiring => HELPING_TRIP,
+                    (false, false) => SECONDS_PER_AREA * area,
+                    _ => 0.0,
+                };
+                if entry.is_ok_and(|prospect| prospect.seconds > longest) {
+                    *entry = Err(Verdict::NotWorthTheTrip);
+                }
+            }
+        }
+    }
+
+    fn appraised(&self, index: usize) -> Appraised {
+        let verdicts = self
+            .appraisals
+            .iter()
+            .map(|(_, prospects)| prospects[index].err().unwrap_or(Verdict::Open));
+        Appraised {
+            frontier: self.sights[index].frontier,
+            verdict: verdicts.min().unwrap_or(Verdict::TooNarrow),
+            taken_by: None,
+        }
+    }
+
+    fn share_out(
+        &self,
+        free: &[&(&Explorer, Vec<Result<Prospect, Verdict>>)],
+    ) -> Vec<Option<usize>> {
+        let bid = |prospect: &Result<Prospect, Verdict>| {
+            prospect.ok().filter(|p| p.is_affordable).map(|p| Bid {
+                metres: p.metres,
+                seconds: p.seconds,
+                area: p.area,
+            })
+        };
+        let bidders: Vec<_> = free
+            .iter()
+            .map(|(explorer, prospects)| Bidder {
+                sight: explorer.sight.min(HORIZON),
+                target: explorer.target,
+                bids: prospects.iter().map(bid).collect(),
+            })
+            .collect();
+        let busy = self.appraisals.iter().filter(|(explorer, _)| !explorer.is_free);
+        let taken: Vec<_> = busy
+            .filter_map(|(explorer, _)| Some((explorer.target?, explorer.sight.min(HORIZON))))
+            .collect();
+        let centres: Vec<_> = self.sights.iter().map(|sight| sight.frontier.centre).collect();
+        strategy::share_out(self.brief.strategy, &bidders, &centres, &taken, |a, b| {
+            self.terrain.in_sight(a, b)
+        })
+    }
+
+    fn legacy(&self) -> Legacy {
+        let lidars = self.appraisals.iter().filter(|(explorer, _)| !explorer.is_short_sighted);
+        let reached = self.sights.iter().enumerate().filter_map(|(index, sight)| {
+            let prospect = lidars.clone().find_map(|(_, prospects)| prospects[index].ok())?;
+            (sight.outlook.is_some() && prospect.area > 1.0)
+                .then_some((sight.frontier.centre, prospect.viewpoint.position))
+        });
+        Legacy { terrain: self.terrain.clone(), reached: reached.collect() }
+    }
+
+    /// For each frontier that could be reached a round ago and now cannot, where its route has closed.
+    fn shut_doors(&self, frontiers: &[Appraised]) -> Vec<Point<Map>> {
+        let lidar =
+            self.appraisals.iter().map(|(explorer, _)| explorer).find(|e| !e.is_short_sighted);
+        let (Some(before), Some(lidar)) = (&self.brief.before, lidar) else { return Vec::new() };
+        let is_cut_off = |centre: Point<Map>| {
+            frontiers.iter().any(|f| {
+                f.verdict == Verdict::TooNarrow && f.frontier.centre.distance(centre) < 0.3
+            })
+        };
+        let door = |&(centre, viewpoint): &(Point<Map>, Point<Map>)| {
+            let planner =
+                Planner::new(&before.terrain, lidar.traveller, Pose::at(lidar.position, 0.0), &[]);
+            let route = planner.route_to(viewpoint, 0.3)?;
+            let way = route.waypoints().iter().map(|waypoint| waypoint.position);
+            let beyond = (1..=10).map(|step| viewpoint.lerp(centre, f64::from(step) / 10.0));
+            way.chain(beyond).find(|&point| {
+                self.terrain.clearance(point) < SHUT && before.terrain.clearance(point) > 2.0 * SHUT
+            })
+        };
+        before
+            .reached
+            .iter()
+            .filter(|(centre, _)| is_cut_off(*centre))
+            .take(8)
+            .filter_map(door)
+            .collect()
+    }
+}
+
+impl Sight {
+    fn area_within(&self, range: f64) -> f64 {
+        self.outlook.as_ref().map_or(1.0, |outlook| outlook.area_within(range))
+    }
+
+    fn prospect(
+        &self,
+        explorer: &Explorer,
+        reach: &Reach,
+        brief: &Brief,
+    ) -> Result<Prospect, Verdict> {
+        let (centre, most) = (self.frontier.centre, self.area_within(HORIZON));
+        if self.outlook.is_some() && most < brief.least_area {
+            return Err(Verdict::Trifling);
+        }
+        let looks =
+            || self.looks.iter().filter(|look| look.short_sighted == explorer.is_short_sighted);
+        if looks().count() >= if most < 1.0 { 1 } else { 2 } {
+            return Err(Verdict::Inscrutable);
+        }
+        let ideal = (0.4 * explorer.sight).min(0.6);
+        let score = |spot: &Spot| {
+            let distance = spot.position.distance(centre);
+            let suits = distance <= 0.75 * explorer.sight
+                && spot.clearance >= explorer.traveller.turning_room
+                && !(spot.exposed && explorer.is_short_sighted)
+                && looks().all(|look| look.from.distance(spot.position) > 0.3);
+            Some((
+                *spot,
+                reach.cost_to(spot).filter(|_| suits)? + CLOSENESS * (distance - ideal).abs(),
+            ))
+        };
+        let Some((viewpoint, _)) =
+            self.viewpoints.iter().filter_map(score).min_by(|a, b| a.1.total_cmp(&b.1))
+        else {
+            return Err(if looks().next().is_some() {
+                Verdict::Inscrutable
+            } else {
+                Verdict::TooNarrow
+            });
+        };
+        let setbacks =
+            explorer.setbacks.iter().filter(|setback| setback.at.distance(centre) < SAME_PLACE);
+        if let Some(is_final) = setbacks.map(|setback| setback.is_final).max() {
+            return Err(if is_final { Verdict::Blocked } else { Verdict::PutOff });
+        }
+        let metres = reach.length_to(&viewpoint).unwrap_or(0.0);
+        // Tight places and the first turn take time, though not as much as the planner charges.
+        let effort = (2.0 * metres + reach.cost_to(&viewpoint).unwrap_or(0.0)) / 3.0;
+        let distance = viewpoint.position.distance(centre);
+        let through_gap = ((self.frontier.length + 0.8) / distance).min(1.0);
+        Ok(Prospect {
+            viewpoint,
+            metres,
+            seconds: effort / explorer.pace + explorer.look_time,
+            area: through_gap * self.area_within(explorer.sight - (distance - ideal).max(0.0)),
+            is_affordable: true,
+        })
+    }
+}

@@ -1,0 +1,204 @@
+//! Ways of sharing frontiers out among robots.
+
+use fleet_maps::geometry::{Map, Point};
+use fleet_proto::v1::explore::Strategy;
+use pathfinding::prelude::{Matrix, kuhn_munkres_min};
+
+/// A frontier within this many metres of a robot's last one continues it.
+const CONTINUES: f64 = 1.5;
+
+/// A robot's present frontier counts as this much better, so that equal ones cause no dithering.
+const LOYALTY: f64 = 1.35;
+
+/// Seconds that any visit costs besides the trip.
+const VISIT: f64 = 3.0;
+
+/// How much area counts against time. An outlook promises more than a visit delivers, and a small
+/// frontier that is passed by has to be come back for.
+const AREA_WEIGHT: f64 = 0.4;
+
+/// A frontier loses this share of its worth to a robot for each other robot that is nearer to it.
+const CROWDING: f64 = 0.3;
+
+/// What one robot would get from one frontier.
+#[derive(Clone, Copy)]
+pub(super) struct Bid {
+    pub metres: f64,
+    pub seconds: f64,
+    /// The square metres that it would see.
+    pub area: f64,
+}
+
+pub(super) struct Bidder {
+    pub sight: f64,
+    pub target: Option<Point<Map>>,
+    /// One for each frontier.
+    pub bids: Vec<Option<Bid>>,
+}
+
+impl Bidder {
+    fn continues(&self, centre: Point<Map>) -> bool {
+        self.target.is_some_and(|target| target.distance(centre) < CONTINUES.min(self.sight))
+    }
+
+    fn best_by(&self, worth: impl Fn(usize, &Bid) -> f64) -> Option<(usize, f64)> {
+        let offers = self
+            .bids
+            .iter()
+            .enumerate()
+            .filter_map(|(index, bid)| Some((index, worth(index, bid.as_ref()?))));
+        offers.max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+}
+
+/// Gives each bidder a frontier, or none. `taken` holds the frontiers that other robots are at,
+/// each with that robot's sight.
+pub(super) fn share_out(
+    strategy: Strategy,
+    bidders: &[Bidder],
+    centres: &[Point<Map>],
+    taken: &[(Point<Map>, f64)],
+    in_sight: impl Fn(Point<Map>, Point<Map>) -> bool,
+) -> Vec<Option<usize>> {
+    let loyalty = |bidder: &Bidder, index: usize| {
+        if bidder.continues(centres[index]) { LOYALTY } else { 1.0 }
+    };
+    let each_alone = |worth: fn(&Bid) -> f64| {
+        let best =
+            |bidder: &Bidder| bidder.best_by(|index, bid| loyalty(bidder, index) * worth(bid));
+        bidders.iter().map(|bidder| best(bidder).map(|(index, _)| index)).collect()
+    };
+    match strategy {
+        Strategy::Nearest => each_alone(|bid| 1.0 / (bid.metres + 0.5)),
+        // Outlooks are counted in whole square metres, so that ties exist and go to the nearest.
+        Strategy::Gain => each_alone(|bid| bid.area.ceil() + 1.0 / (bid.metres + 2.0)),
+        Strategy::Team | Strategy::Unspecified => {
+            let chosen = choose_spread(bidders, centres, taken, &in_sight);
+            match_up(bidders, centres, chosen)
+        }
+    }
+}
+
+/// Picks the best pair of robot and frontier, writes off what that robot will see, and repeats.
+fn choose_spread(
+    bidders: &[Bidder],
+    centres: &[Point<Map>],
+    taken: &[(Point<Map>, f64)],
+    in_sight: &impl Fn(Point<Map>, Point<Map>) -> bool,
+) -> Vec<Option<usize>> {
+    let mut unseen = vec![1.0_f64; centres.len()];
+    let write_off = |unseen: &mut [f64], target: Point<Map>, sight: f64| {
+        for (share, &centre) in unseen.iter_mut().zip(centres) {
+            let apart = centre.distance(target) / sight;
+            if apart < 0.1 || apart < 1.5 && in_sight(target, centre) {
+                *share *= ((apart - 0.4) / 1.1).max(0.0);
+            }
+        }
+    };
+    for &(target, sight) in taken {
+        write_off(&mut unseen, target, sight);
+    }
+    let worths: Vec<_> = bidders.iter().map(|bidder| worths(bidder, bidders, centres)).collect();
+    let mut choices = vec![None; bidders.len()];
+    loop {
+        let waiting = (0..bidders.len()).filter(|&robot| choices[robot].is_none());
+        let offers = waiting.filter_map(|robot| {
+            Some((robot, bidders[robot].best_by(|i, _| worths[robot][i] * unseen[i])?))
+        });
+        let best =
+            offers.filter(|(_, (_, worth))| *worth > 0.0).max_by(|a, b| a.1.1.total_cmp(&b.1.1));
+        let Some((robot, (frontier, _))) = best else { return choices };
+        choices[robot] = Some(frontier);
+        write_off(&mut unseen, centres[frontier], bidders[robot].sight);
+    }
+}
+
+fn worths(bidder: &Bidder, all: &[Bidder], centres: &[Point<Map>]) -> Vec<f64> {
+    let worth = |(index, bid): (usize, &Option<Bid>)| {
+        let Some(bid) = bid else { return 0.0 };
+        let is_nearer = |other: &&Bidder| {
+            other.bids[index].is_some_and(|theirs| theirs.seconds < bid.seconds - 2.0)
+        };
+        let crowd = all.iter().filter(is_nearer).take(3).count();
+        let loyalty = if bidder.continues(centres[index]) { LOYALTY } else { 1.0 };
+        loyalty * (1.0 - CROWDING).powi(crowd as i32) * (bid.area + 0.1).powf(AREA_WEIGHT)
+            / (bid.seconds + VISIT)
+    };
+    bidder.bids.iter().enumerate().map(worth).collect()
+}
+
+/// Swaps the chosen frontiers among robots of like sight so that their trips are shortest in all,
+/// which also keeps routes from crossing.
+fn match_up(
+    bidders: &[Bidder],
+    centres: &[Point<Map>],
+    chosen: Vec<Option<usize>>,
+) -> Vec<Option<usize>> {
+    const IMPOSSIBLE: i64 = 1 << 40;
+    let pairs: Vec<_> =
+        chosen.iter().enumerate().filter_map(|(robot, choice)| Some((robot, (*choice)?))).collect();
+    if pairs.len() < 2 {
+        return chosen;
+    }
+    let cost = |(row, column): (usize, usize)| {
+        let (bidder, (first_choice, frontier)) = (&bidders[pairs[row].0], pairs[column]);
+        let alike = (0.7..1.43).contains(&(bidder.sight / bidders[first_choice].sight));
+        let Some(bid) = bidder.bids[frontier].filter(|_| alike) else { return IMPOSSIBLE };
+        let change = if bidder.continues(centres[frontier]) { 0.0 } else { VISIT };
+        ((bid.seconds + change) * 1000.0) as i64 + i64::from(row != column)
+    };
+    let (_, columns) = kuhn_munkres_min(&Matrix::from_fn(pairs.len(), pairs.len(), cost));
+    let mut matched = vec![None; bidders.len()];
+    for (&(robot, _), column) in pairs.iter().zip(columns) {
+        matched[robot] = Some(pairs[column].1);
+    }
+    matched
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A robot at `x` on a line, which drives a metre a second.
+    fn bidder(x: f64, target: Option<f64>, frontiers: &[f64]) -> Bidder {
+        let bid =
+            |at: &f64| Some(Bid { metres: (at - x).abs(), seconds: (at - x).abs(), area: 10.0 });
+        Bidder {
+            sight: 4.0,
+            target: target.map(|x| Point::new(x, 0.0)),
+            bids: frontiers.iter().map(bid).collect(),
+        }
+    }
+
+    fn shared(
+        strategy: Strategy,
+        robots: &[(f64, Option<f64>)],
+        frontiers: &[f64],
+    ) -> Vec<Option<usize>> {
+        let bidders: Vec<_> =
+            robots.iter().map(|&(x, target)| bidder(x, target, frontiers)).collect();
+        let centres: Vec<_> = frontiers.iter().map(|&x| Point::new(x, 0.0)).collect();
+        share_out(strategy, &bidders, &centres, &[], |_, _| true)
+    }
+
+    #[test]
+    fn a_team_splits_up_where_the_nearest_rule_sends_both_one_way() {
+        let (robots, frontiers) = ([(0.0, None), (1.0, None)], [5.0, 5.5, -12.0]);
+        assert_eq!(shared(Strategy::Nearest, &robots, &frontiers), [Some(0), Some(0)]);
+        assert_eq!(shared(Strategy::Team, &robots, &frontiers), [Some(2), Some(0)]);
+    }
+
+    #[test]
+    fn no_two_robots_chase_one_frontier() {
+        assert_eq!(
+            shared(Strategy::Team, &[(0.0, None), (1.0, None)], &[5.0, 5.5]),
+            [None, Some(0)]
+        );
+    }
+
+    #[test]
+    fn a_robot_between_two_equal_frontiers_keeps_to_the_one_that_it_has() {
+        assert_eq!(shared(Strategy::Team, &[(0.4, Some(-8.0))], &[-8.0, 8.0]), [Some(0)]);
+        assert_eq!(shared(Strategy::Team, &[(-0.4, Some(8.0))], &[-8.0, 8.0]), [Some(1)]);
+    }
+}

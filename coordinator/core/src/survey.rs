@@ -1,0 +1,182 @@
+//! The regular search outwards from every robot, which finds its way home and its best frontier.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use fleet_maps::geometry::{Map, Point, Pose, Timestamp};
+use fleet_maps::planning::{Planner, Reach, Terrain, Traveller};
+use fleet_maps::slam::MapId;
+
+use crate::action::Work;
+use crate::docks::{Bay, DockId, bay};
+use crate::exploration::{Brief, Exploration, Explorer, Round, Scout};
+use crate::robot::{Robot, RobotIndex};
+use crate::site::Site;
+
+/// Seconds between surveys of a map that only batteries depend on.
+const ROUTINE: f64 = 3.0;
+
+/// Seconds between surveys of a map that is being explored.
+const EXPLORING: f64 = 1.5;
+
+/// The least seconds between surveys, when an explorer has just come free.
+const HASTY: f64 = 0.3;
+
+/// The number of docks that a robot keeps its way to.
+const NEAREST_DOCKS: usize = 16;
+
+/// For each map, when its last survey was begun and whether that is still out.
+#[derive(Default)]
+pub(crate) struct Surveys(BTreeMap<MapId, (Timestamp, bool)>);
+
+pub(crate) struct Survey {
+    map: MapId,
+    begun: Timestamp,
+    terrain: Arc<Terrain>,
+    docks: Vec<(DockId, Pose<Map, Bay>)>,
+    members: Vec<Member>,
+    brief: Option<Brief>,
+}
+
+struct Member {
+    index: RobotIndex,
+    traveller: Traveller,
+    start: Pose<Map>,
+    staging: Point<Bay>,
+    explorer: Option<Explorer>,
+}
+
+pub(crate) struct Findings {
+    map: MapId,
+    begun: Timestamp,
+    ways_home: Vec<(RobotIndex, Vec<(DockId, f64)>)>,
+    round: Option<Round>,
+}
+
+impl Surveys {
+    pub fn start_due(
+        &mut self,
+        maps: &BTreeSet<MapId>,
+        robots: &[Robot],
+        exploration: &Exploration,
+        site: &mut Site,
+    ) {
+        self.0.retain(|map, (_, out)| *out || maps.contains(map));
+        for &map in maps {
+            let Some(terrain) = site.charts.get(map).map(|edition| edition.terrain.clone()) else {
+                continue;
+            };
+            let is_due = |&(begun, out): &(Timestamp, bool)| {
+                let pause = match exploration.last_call() {
+                    Some(call) if call >= begun => HASTY,
+                    Some(_) => EXPLORING,
+                    None => ROUTINE,
+                };
+                !out && site.since(begun) >= pause
+            };
+            if !self.0.get(&map).is_none_or(is_due) {
+                continue;
+            }
+            let docks: Vec<_> =
+                site.docks.in_map(&site.mapper, map).map(|(dock, pose)| (dock.id, pose)).collect();
+            let present = robots
+                .iter()
+                .filter(|r| r.is_online && r.has_started && r.vehicle.map() == Some(map));
+            let members: Vec<_> =
+                present.filter_map(|robot| member(robot, &docks, exploration, site)).collect();
+            let brief =
+                members.iter().any(|m| m.explorer.is_some()).then(|| exploration.brief(map, site));
+            self.0.insert(map, (site.now, true));
+            site.spawn(Work::Survey(Survey {
+                map,
+                begun: site.now,
+                terrain,
+                docks,
+                members,
+                brief,
+            }));
+        }
+    }
+
+    /// Takes the ways home, and passes on the round of exploration.
+    pub fn accept(
+        &mut self,
+        findings: Findings,
+        robots: &mut [Robot],
+    ) -> Option<(MapId, Timestamp, Round)> {
+        self.0.insert(findings.map, (findings.begun, false));
+        for (index, ways) in findings.ways_home {
+            robots[index].ways_home = ways;
+        }
+        findings.round.map(|round| (findings.map, findings.begun, round))
+    }
+}
+
+fn member(
+    robot: &Robot,
+    docks: &[(DockId, Pose<Map, Bay>)],
+    exploration: &Exploration,
+    site: &Site,
+) -> Option<Member> {
+    let model = &robot.vehicle.model;
+    let explorer = exploration.explorer(robot, site);
+    if explorer.is_none() && (docks.is_empty() || !model.can_dock()) {
+        return None;
+    }
+    let staging = bay::staging(model);
+    // The way of a robot in a dock starts in front of it.
+    let dock = docks.iter().find(|(id, _)| robot.activity.dock() == Some(*id));
+    let start =
+        dock.map_or(robot.vehicle.location?.pose, |&(_, pose)| pose * Pose::at(staging, 0.0));
+    Some(Member {
+        index: robot.vehicle.index,
+        traveller: model.traveller(),
+        start,
+        staging,
+        explorer,
+    })
+}
+
+impl Survey {
+    pub fn run(self) -> Findings {
+        let mut scout = self.brief.as_ref().map(|brief| Scout::new(&self.terrain, brief));
+        let mut ways_home = Vec::new();
+        for member in &self.members {
+            let planner = Planner::new(&self.terrain, member.traveller, member.start, &[]);
+            let reach = planner.reach();
+            let stagings: Vec<_> =
+                self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
+            let ways = self.ways_home(member, &reach, &stagings);
+            if let (Some(scout), Some(explorer)) = (&mut scout, &member.explorer) {
+                let stagings: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
+                let way_home = ways.first().map(|&(_, metres)| metres);
+                scout.appraise(explorer, &reach, way_home, || planner.reach_from(&stagings));
+            }
+            ways_home.push((member.index, ways));
+        }
+        Findings { map: self.map, begun: self.begun, ways_home, round: scout.map(Scout::conclude) }
+    }
+
+    fn ways_home(
+        &self,
+        member: &Member,
+        reach: &Reach,
+        stagings: &[(DockId, Point<Map>)],
+    ) -> Vec<(DockId, f64)> {
+        let reached = |&(id, point): &(DockId, Point<Map>)| {
+            Some((id, reach.length_to_point(&self.terrain, point)?))
+        };
+        let mut ways: Vec<_> = stagings.iter().filter_map(reached).collect();
+        if ways.is_empty() {
+            // Whatever cuts it off may go away, so it still plans on getting home, and generously.
+            ways.extend(
+                stagings
+                    .iter()
+                    .map(|&(id, point)| (id, 2.0 * point.distance(member.start.position()))),
+            );
+        }
+        ways.sort_by(|a, b| a.1.total_cmp(&b.1));
+        ways.truncate(NEAREST_DOCKS);
+        ways
+    }
+}
