@@ -35,3 +35,65 @@ struct Cli {
 fn main() -> ExitCode {
     Cli::parse().command.run().unwrap_or_else(|error| failure::report(&error))
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    /// The `fleet` command that a line of an example starts with, split as a shell would.
+    fn command_in(line: &str) -> Option<Vec<String>> {
+        let line = line.trim_start().trim_start_matches("$ ").strip_prefix("fleet ")?;
+        let end = ["  ", " | ", " > ", " #", " &"].iter().filter_map(|mark| line.find(mark)).min();
+        let pieces = line[..end.unwrap_or(line.len())].split(['\'', '"']).enumerate();
+        let words = pieces.flat_map(|(index, piece)| match index % 2 {
+            0 => piece.split_whitespace().collect(),
+            _ => vec![piece],
+        });
+        Some(std::iter::once("fleet").chain(words).map(String::from).collect())
+    }
+
+    fn complaint(words: &[String]) -> Option<String> {
+        let error = Cli::try_parse_from(words).err().filter(clap::Error::use_stderr)?;
+        Some(format!("{}: {error}", words.join(" ")))
+    }
+
+    fn check_examples(command: &clap::Command, complaints: &mut Vec<String>) {
+        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+        let examples: Vec<_> = help.lines().filter_map(command_in).collect();
+        if !examples.iter().flatten().any(|word| word == command.get_name()) {
+            complaints.push(format!("{} has no example", command.get_name()));
+        }
+        complaints.extend(examples.iter().filter_map(|words| complaint(words)));
+        for subcommand in command.get_subcommands().filter(|command| !command.is_hide_set()) {
+            check_examples(subcommand, complaints);
+        }
+    }
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        Cli::command().debug_assert();
+        let mut complaints = Vec::new();
+        check_examples(&Cli::command(), &mut complaints);
+        assert!(complaints.is_empty(), "{}", complaints.join("\n"));
+    }
+
+    #[test]
+    fn the_commands_in_the_manual_parse() {
+        let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+        let (mut paths, mut commands) =
+            (vec![root.join("README.md"), root.join("docs")], Vec::new());
+        while let Some(path) = paths.pop() {
+            paths.extend(path.read_dir().into_iter().flatten().map(|entry| entry.unwrap().path()));
+            let page = std::fs::read_to_string(path).unwrap_or_default().replace("\\\n", "");
+            let blocks = page.split("```").skip(1).step_by(2);
+            let scripts =
+                blocks.filter(|block| block.starts_with("sh") || block.starts_with("console"));
+            commands.extend(scripts.flat_map(str::lines).filter_map(command_in));
+        }
+        assert!(commands.len() > 20, "the manual was not found");
+        let complaints: Vec<_> = commands.iter().filter_map(|words| complaint(words)).collect();
+        assert!(complaints.is_empty(), "{}", complaints.join("\n"));
+    }
+}
