@@ -1,9 +1,28 @@
 //! Building maps from many robots' odometry and scans.
+//!
+//! Each lidar robot matches its scans into short submaps. These hang on one pose graph, whose
+//! connected parts are the maps: a loop closure straightens a map, and one between two maps merges
+//! them. A map's grid is a rendering of its submaps. Everything is reached through [`Mapper`].
 
+mod atlas;
+mod backend;
+mod drawing;
+mod estimate;
+mod graph;
+mod lidar;
 mod mapper;
+mod matching;
+mod saved;
+mod short;
+mod store;
+mod submap;
+mod task;
+mod tiles;
+mod tracking;
 mod types;
 
-pub use mapper::{Mapper, Outcome, Task};
+pub use mapper::Mapper;
+pub use task::{Outcome, Task};
 pub use types::{
     Anchor, Change, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RestoreError, RobotId,
     RobotModel, UnknownMerge,

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::estimate::Rigid;
 use crate::geometry::{Body, Map, Odom, Outline, Point, Pose, Timestamp};
 use crate::sensing::{OdometryNoise, RangeSensor};
 
@@ -100,18 +101,21 @@ pub struct Location {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
     pub(super) node: NodeId,
-    pub(super) offset: Pose<Node>,
+    pub(super) offset: Rigid,
 }
 
 impl Anchor {
     /// The place that lies at `step` as seen from this one.
     pub fn then(self, step: Pose<Body>) -> Self {
-        Self { node: self.node, offset: self.offset * step }
+        Self { node: self.node, offset: self.offset * step.cast() }
     }
 }
 
-/// The frame of one node of the pose graph, in which its submap is drawn.
-pub(crate) enum Node {}
+impl From<NodeId> for Anchor {
+    fn from(node: NodeId) -> Self {
+        Self { node, offset: Rigid::identity() }
+    }
+}
 
 /// Names a node of the pose graph.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

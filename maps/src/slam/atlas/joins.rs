@@ -1,0 +1,286 @@
+//! Joining maps, parting them again, and the hints that wait for a join.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Atlas, Chain, EdgeKind, Members, Record};
+use crate::slam::estimate::{Estimate, Rigid};
+use crate::slam::matching::Agreement;
+use crate::slam::types::{Anchor, Event, MapId, Merge, MergeId, NodeId, UnknownMerge};
+
+/// A merge is undone when this many more submaps in a row contradict it than confirm it.
+const FATAL_DOUBT: u8 = 3;
+/// Metres within which robots would soon meet, so that it is safer to have them in one map.
+const CLOSE: f64 = 4.0;
+
+/// What ties the chains into maps.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Ties {
+    pub chains: Vec<Chain>,
+    /// They form a tree over the chains of each map.
+    pub joins: Vec<Join>,
+    pub links: Vec<Link>,
+    /// Merges that were undone, which are not made again unasked.
+    pub vetoes: Vec<Link>,
+    merges: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Join {
+    /// Where the maps met.
+    pub link: Link,
+    /// `None` where a lost robot was found again.
+    merge: Option<Merge>,
+    doubt: u8,
+}
+
+/// Where a node lies as seen from one in another map.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub step: Estimate,
+    /// Whether an operator said so. Otherwise it is where a robot was before it was lost.
+    pub stated: bool,
+    /// Whether it spans so little that it is worth acting on even if no walls confirm it.
+    pub close: bool,
+}
+
+/// Why two maps are joined.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cause {
+    pub agreement: Agreement,
+    pub hinted: bool,
+}
+
+impl Atlas {
+    /// Records that `to` lies at `step` from `from`: as an edge if they are in one map, or else as
+    /// a link that guides the search for their merge. Returns whether it made an edge.
+    pub fn relate(&mut self, from: Anchor, to: Anchor, step: Estimate, stated: bool) -> bool {
+        self.link_between(from, to, step, stated).is_some_and(|link| self.enter(link))
+    }
+
+    fn enter(&mut self, link: Link) -> bool {
+        let in_one_map = self.map_of(link.from) == self.map_of(link.to);
+        if in_one_map {
+            self.connect(link.from, link.to, EdgeKind::Fix, link.step);
+        } else {
+            self.ties.links.retain(|other| (other.from, other.to) != (link.from, link.to));
+            self.ties.links.push(link);
+            self.unsaved.insert(Record::Ties);
+        }
+        in_one_map
+    }
+
+    pub fn links(&self) -> &[Link] {
+        &self.ties.links
+    }
+
+    /// The maps that links lead to from `map`, directly or not, and `map` itself.
+    pub fn linked_to(&self, map: MapId) -> BTreeSet<MapId> {
+        connected(
+            map,
+            self.ties.links.iter().map(|link| [link.from, link.to].map(|id| self.map_of(id))),
+        )
+    }
+
+    pub fn drop_links(&mut self, is_dropped: impl Fn(&Link) -> bool) {
+        self.ties.links.retain(|link| !is_dropped(link));
+        self.unsaved.insert(Record::Ties);
+    }
+
+    /// Puts `start`, the frame of a short-sighted robot's chain, at `place` in another map, which
+    /// keeps its frame. Calling it again refines the place.
+    #[allow(dead_code)]
+    pub fn attach(&mut self, start: Anchor, place: Anchor, score: f64, hinted: bool) {
+        let same = Estimate::new(Rigid::identity(), 0.05, 0.02);
+        let Some(link) = self.link_between(place, start, same, hinted) else { return };
+        if self.map_of(link.from) != self.map_of(link.to) {
+            self.absorb(link, score, Cause { hinted, ..Cause::default() });
+        } else if link.from != link.to && link.to != self.root(self.map_of(link.to)) {
+            self.disconnect(link.to, |atlas, other| atlas.vertex(other).submap.is_some());
+            self.set_pose(link.to, self.vertex(link.from).pose * link.step.pose);
+        }
+        self.connect(link.from, link.to, EdgeKind::Fix, link.step);
+    }
+
+    /// Makes one map of those of two nodes; the smaller moves, and its nodes are returned. The
+    /// caller adds the edges.
+    pub fn join(&mut self, from: NodeId, to: NodeId, step: Estimate, cause: Cause) -> Vec<NodeId> {
+        let rank = |node: NodeId| {
+            let map = self.map_of(node);
+            (self.is_shown(map), self.is_saved(map), self.size(map), Reverse(map))
+        };
+        let link = if rank(from) >= rank(to) {
+            Link { from, to, step, stated: cause.hinted, close: true }
+        } else {
+            Link { from: to, to: from, step: step.inverse(), stated: cause.hinted, close: true }
+        };
+        let moved = self.nodes(self.map_of(link.to)).map(|(id, _)| id).collect();
+        self.absorb(link, cause.agreement.share(), cause);
+        moved
+    }
+
+    pub fn merges(&self) -> Vec<Merge> {
+        self.ties.joins.iter().filter_map(|join| join.merge.clone()).collect()
+    }
+
+    pub fn pin(&mut self, id: MergeId) -> Result<(), UnknownMerge> {
+        let mut merges = self.ties.joins.iter_mut().filter_map(|join| join.merge.as_mut());
+        merges.find(|merge| merge.id == id).ok_or(UnknownMerge(id))?.pinned = true;
+        self.unsaved.insert(Record::Ties);
+        Ok(())
+    }
+
+    /// Parts the maps that a merge joined, and returns them.
+    pub fn undo(&mut self, id: MergeId) -> Result<[MapId; 2], UnknownMerge> {
+        let is_it = |join: &Join| join.merge.as_ref().is_some_and(|merge| merge.id == id);
+        let index = self.ties.joins.iter().position(is_it).ok_or(UnknownMerge(id))?;
+        Ok(self.part(index))
+    }
+
+    /// Notes that two submaps of one map confirm or contradict each other. Returns the maps that
+    /// result if that undoes a merge between them.
+    pub fn audit(&mut self, a: NodeId, b: NodeId, confirmed: bool) -> Option<[MapId; 2]> {
+        let (a, b) = (self.vertex(a).chain, self.vertex(b).chain);
+        let can_fall = |join: &Join| join.merge.as_ref().is_some_and(|merge| !merge.pinned);
+        let is_between = |&index: &usize| a != b && !self.side(a, index).contains(&b);
+        let mut suspects = (0..self.ties.joins.len()).rev().filter(|&index| {
+            let join = &self.ties.joins[index];
+            can_fall(join) && (!confirmed || join.doubt > 0)
+        });
+        let index = suspects.find(is_between)?;
+        let doubt = &mut self.ties.joins[index].doubt;
+        *doubt = if confirmed { *doubt - 1 } else { *doubt + 1 };
+        (*doubt >= FATAL_DOUBT).then(|| self.part(index))
+    }
+
+    /// Whether putting `to` at `step` from `from` would remake a merge that was undone.
+    pub fn is_vetoed(&self, from: NodeId, to: NodeId, step: Rigid) -> bool {
+        let placing = self.vertex(from).pose * step * self.vertex(to).pose.inverse();
+        let (ours, theirs) = (self.map_of(from), self.map_of(to));
+        let place = |node: NodeId| match self.resolve(node.into())? {
+            (map, pose) if map == ours => Some((map, pose.cast())),
+            (map, pose) => (map == theirs).then(|| (map, placing * pose.cast())),
+        };
+        self.ties.vetoes.iter().any(|veto| match (place(veto.from), place(veto.to)) {
+            (Some((a, from)), Some((b, to))) if a != b => {
+                let error = veto.step.pose.to(Rigid::to(from, to));
+                error.position().coords().norm() < 1.5 && error.heading().abs() < 0.3
+            }
+            _ => false,
+        })
+    }
+
+    fn link_between(&self, from: Anchor, to: Anchor, step: Estimate, stated: bool) -> Option<Link> {
+        let (from, to) = (self.follow(from)?, self.follow(to)?);
+        let close = step.pose.position().coords().norm() < CLOSE;
+        let step =
+            Estimate::exact(from.offset).then(&step).then(&Estimate::exact(to.offset.inverse()));
+        step.is_finite().then_some(Link { from: from.node, to: to.node, step, stated, close })
+    }
+
+    /// Moves the map of `link.to` into that of `link.from`.
+    fn absorb(&mut self, link: Link, score: f64, cause: Cause) {
+        let (kept, joined) = (self.map_of(link.from), self.map_of(link.to));
+        let pose =
+            self.vertex(link.from).pose * link.step.pose * self.vertex(link.to).pose.inverse();
+        let chains = self.ties.chains.iter().filter(|chain| chain.map == joined);
+        let robots: BTreeSet<_> = chains.filter_map(|chain| chain.robot).collect();
+        let merge = self.is_shown(joined).then(|| {
+            self.ties.merges += 1;
+            Merge {
+                id: MergeId(self.ties.merges),
+                time: self.now,
+                kept,
+                joined,
+                robots: robots.into_iter().collect(),
+                pose: pose.cast(),
+                score,
+                overlap: cause.agreement.agreed,
+                hinted: cause.hinted,
+                pinned: false,
+            }
+        });
+        self.events.extend(merge.clone().map(Event::Merged));
+        self.ties.joins.push(Join { link, merge, doubt: 0 });
+
+        let moved = self.maps.remove(&joined).unwrap_or_default();
+        for chain in self.ties.chains.iter_mut().filter(|chain| chain.map == joined) {
+            (chain.map, chain.hidden) = (kept, false);
+        }
+        self.move_into(kept, moved, pose);
+        for link in std::mem::take(&mut self.ties.links) {
+            self.enter(link);
+        }
+    }
+
+    fn part(&mut self, index: usize) -> [MapId; 2] {
+        let Join { link, merge, .. } = self.ties.joins[index].clone();
+        let old = self.map_of(link.from);
+        let staying = self.side(old, index);
+        self.ties.joins.remove(index);
+        let leaves = |&chain: &MapId| self.chain(chain).map == old && !staying.contains(&chain);
+        let leaving: Vec<MapId> =
+            (1..=self.ties.chains.len() as u32).map(MapId).filter(leaves).collect();
+        let former = merge.iter().flat_map(|merge| [merge.joined, merge.kept]);
+        let new = former.chain(leaving.iter().copied()).find(leaves).unwrap_or(old);
+
+        let nodes = self.nodes(old).filter(|(_, vertex)| !staying.contains(&vertex.chain));
+        let nodes: BTreeSet<NodeId> = nodes.map(|(id, _)| id).collect();
+        for &id in &nodes {
+            self.disconnect(id, |_, other| !nodes.contains(&other));
+        }
+        leaving.iter().for_each(|&chain| self.chain_mut(chain).map = new);
+        self.maps.entry(old).and_modify(|members| members.nodes.retain(|id| !nodes.contains(id)));
+        self.move_into(old, Members::default(), Rigid::identity());
+        self.move_into(
+            new,
+            Members { nodes, ..Members::default() },
+            self.vertex(self.root(new)).pose.inverse(),
+        );
+
+        self.ties.vetoes.push(link);
+        self.events.extend(merge.map(Event::Unmerged));
+        [old, new]
+    }
+
+    fn move_into(&mut self, map: MapId, moved: Members, pose: Rigid) {
+        self.epochs += 1;
+        self.unsaved.insert(Record::Ties);
+        let members = self.maps.entry(map).or_default();
+        members.nodes.extend(&moved.nodes);
+        (members.epoch, members.protected) = (self.epochs, self.slots.len());
+        for id in moved.nodes {
+            self.set_pose(id, pose * self.vertex(id).pose);
+        }
+    }
+
+    /// The chains that can be reached from `start` without the join at index `cut`.
+    fn side(&self, start: MapId, cut: usize) -> BTreeSet<MapId> {
+        let uncut = self.ties.joins.iter().enumerate().filter(|&(index, _)| index != cut);
+        let ends = |join: &Join| [join.link.from, join.link.to].map(|id| self.vertex(id).chain);
+        connected(start, uncut.map(|(_, join)| ends(join)))
+    }
+
+    /// Removes the edges between `id` and the nodes chosen.
+    pub(super) fn disconnect(&mut self, id: NodeId, is_chosen: impl Fn(&Self, NodeId) -> bool) {
+        let others = self.vertex(id).edges.iter().map(|edge| edge.to);
+        for other in others.filter(|&other| is_chosen(self, other)).collect::<Vec<_>>() {
+            self.vertex_mut(id).edges.retain(|edge| edge.to != other);
+            self.vertex_mut(other).edges.retain(|edge| edge.to != id);
+        }
+    }
+}
+
+fn connected(start: MapId, pairs: impl Iterator<Item = [MapId; 2]>) -> BTreeSet<MapId> {
+    let pairs: BTreeSet<_> = pairs.flat_map(|[a, b]| [(a, b), (b, a)]).collect();
+    let (mut found, mut open) = (BTreeSet::from([start]), vec![start]);
+    while let Some(id) = open.pop() {
+        let neighbours = pairs.range((id, MapId(0))..=(id, MapId(u32::MAX)));
+        open.extend(neighbours.map(|&(_, other)| other).filter(|&other| found.insert(other)));
+    }
+    found
+}

@@ -1,0 +1,240 @@
+//! Closing loops: matching a submap to those that may overlap it.
+//!
+//! Where the graph is sure of another submap's pose, ICP refines it. Where it is not, the
+//! surroundings of both are searched for a fit, within the bounds that the graph allows.
+
+use std::sync::Arc;
+
+use crate::slam::atlas::{Atlas, Reached};
+use crate::slam::estimate::{Estimate, Rigid};
+use crate::slam::matching::{Agreement, Cloud, Fit, Match, Piece, Region, Surfel, align, search};
+use crate::slam::submap::Submap;
+use crate::slam::types::NodeId;
+
+/// Standard deviations, in metres and radians, within which ICP needs no search.
+const SURE: (f64, f64) = (0.2, 0.03);
+/// Metres around a submap that a search takes into account.
+const SURROUNDINGS: f64 = 15.0;
+const MOST_EDGES: usize = 6;
+const MOST_ALIGNED: usize = 400;
+/// However many surfels match, their errors are so alike that they count as this many.
+const INDEPENDENT_SURFELS: f64 = 40.0;
+
+pub(crate) struct Job {
+    node: NodeId,
+    submap: Arc<Submap>,
+    /// Nearest first. All poses are in the frame of `node`.
+    sure: Vec<Candidate>,
+    /// Sets of submaps that are sure of each other, each led by the nearest.
+    unsure: Vec<Vec<Candidate>>,
+}
+
+struct Candidate {
+    node: NodeId,
+    piece: Piece,
+    doubt: Estimate,
+    /// Metres between the middles of the two submaps, less their radii.
+    gap: f64,
+}
+
+pub(crate) struct Done {
+    pub node: NodeId,
+    /// Metres of wall in the submap.
+    pub walls: f64,
+    pub loops: Vec<Loop>,
+    /// Submaps that cannot be where the graph has them.
+    pub contradictions: Vec<NodeId>,
+}
+
+pub(crate) struct Loop {
+    pub from: NodeId,
+    /// The pose of the job's node.
+    pub step: Estimate,
+    pub agreement: Agreement,
+    /// Whether it took a search, so that the graph may have far to move.
+    pub searched: bool,
+}
+
+impl Job {
+    /// Considers the `most` nodes that are best known from `node`.
+    pub fn new(atlas: &Atlas, node: NodeId, most: usize) -> Option<Self> {
+        let own = atlas.get(node)?;
+        let submap = own.submap.clone()?;
+        let candidate = |reached: &Reached| {
+            let vertex = atlas.vertex(reached.id);
+            let piece = Piece { pose: reached.pose, submap: vertex.submap.clone()? };
+            let apart = submap.centre.distance(piece.pose * piece.submap.centre);
+            let (gap, doubt) = (apart - submap.radius - piece.submap.radius, reached.doubt());
+            let is_later = vertex.chain == own.chain && reached.id >= node;
+            (!is_later && apart < SURROUNDINGS + 3.0 * doubt.sigma_m()).then_some(Candidate {
+                node: reached.id,
+                piece,
+                doubt,
+                gap,
+            })
+        };
+        let mut candidates: Vec<_> = atlas.reach(node, most).iter().filter_map(candidate).collect();
+        candidates.sort_by(|a, b| a.gap.total_cmp(&b.gap));
+        let (mut sure, unsure): (Vec<_>, Vec<_>) = candidates.into_iter().partition(|other| {
+            other.doubt.sigma_m() < SURE.0
+                && other.doubt.sigma_rad() < SURE.1
+                && atlas.map_of(other.node) == atlas.map_of(node)
+        });
+        sure.truncate(40);
+        Some(Self { node, submap, sure, unsure: group(atlas, unsure) })
+    }
+
+    pub fn run(self) -> Done {
+        let own = Piece { pose: Rigid::identity(), submap: self.submap.clone() };
+        let matcher = Matcher::new(&own);
+        let mut done = Done {
+            node: self.node,
+            walls: matcher.region.length(),
+            loops: Vec::new(),
+            contradictions: Vec::new(),
+        };
+        for other in matcher.most_overlapping(&self.sure, Rigid::identity()) {
+            match matcher.refine(other, &other.doubt) {
+                Ok(found) => done.loops.push(found),
+                Err(Agreement { agreed, contradicted })
+                    if contradicted > (agreed / 2.0).max(4.0) =>
+                {
+                    done.contradictions.push(other.node);
+                }
+                Err(_) => {}
+            }
+        }
+        if !self.unsure.is_empty() {
+            let context = self.sure.iter().take(12).map(|other| &other.piece);
+            let query = Region::new(context.chain([&own]), SURROUNDINGS);
+            done.loops
+                .extend(self.unsure.iter().flat_map(|group| matcher.search_in(&query, group)));
+        }
+        done
+    }
+}
+
+/// Sorts candidates into sets that are in one map and about equally unsure.
+fn group(atlas: &Atlas, mut rest: Vec<Candidate>) -> Vec<Vec<Candidate>> {
+    const MOST_GROUPS: usize = 2;
+    let may_overlap = |other: &Candidate| other.gap < 1.0 + 2.0 * other.doubt.sigma_m();
+    let mut groups = Vec::new();
+    while let Some(first) = rest.iter().position(may_overlap).filter(|_| groups.len() < MOST_GROUPS)
+    {
+        let leader = rest.remove(first);
+        let is_alike = |other: &mut Candidate| {
+            atlas.map_of(other.node) == atlas.map_of(leader.node)
+                && (0.6..1.7).contains(&(other.doubt.sigma_m() / leader.doubt.sigma_m()))
+        };
+        let mut members: Vec<Candidate> = rest.extract_if(.., is_alike).collect();
+        members.truncate(60);
+        let map_pose = leader.piece.pose * atlas.vertex(leader.node).pose.inverse();
+        members
+            .iter_mut()
+            .for_each(|other| other.piece.pose = map_pose * atlas.vertex(other.node).pose);
+        members.insert(0, leader);
+        groups.push(members);
+    }
+    groups
+}
+
+/// One submap, made ready to be matched to many.
+struct Matcher {
+    region: Region,
+    sample: Vec<Surfel>,
+}
+
+impl Matcher {
+    fn new(own: &Piece) -> Self {
+        let walls = own.submap.coarse();
+        let sample =
+            walls.iter().step_by(walls.len().div_ceil(MOST_ALIGNED).max(1)).copied().collect();
+        Self { region: Region::new([own], f64::INFINITY), sample }
+    }
+
+    /// The candidates that have seen most of the floor before these walls, if they lie at `pose`.
+    fn most_overlapping<'a>(
+        &self,
+        candidates: &'a [Candidate],
+        pose: Rigid,
+    ) -> impl Iterator<Item = &'a Candidate> + use<'a> {
+        let overlap = |other: &'a Candidate| {
+            let pose = other.piece.pose.to(pose);
+            let before =
+                self.sample.iter().step_by(2).map(|wall| pose * (wall.at + wall.normal * 0.3));
+            (before.filter(|&point| other.piece.submap.is_seen(point)).count(), other)
+        };
+        let mut ranked: Vec<_> =
+            candidates.iter().map(overlap).filter(|&(count, _)| count >= 6).collect();
+        ranked.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
+        ranked.into_iter().take(MOST_EDGES).map(|(_, other)| other)
+    }
+
+    /// Matches by ICP from `guess`, a pose in the job's frame.
+    fn refine(&self, other: &Candidate, guess: &Estimate) -> Result<Loop, Agreement> {
+        let prior = Estimate { pose: other.piece.pose.to(guess.pose), ..*guess }.widened(0.1, 0.02);
+        let tolerance = (0.08 + guess.sigma_m() + 3.0 * guess.sigma_rad()).min(0.25);
+        let fit = align(
+            &self.sample,
+            &Cloud::new(other.piece.submap.walls.clone()),
+            &prior,
+            prior.pose,
+            tolerance,
+        );
+        let alone = Piece { pose: Rigid::identity(), submap: other.piece.submap.clone() };
+        let agreement = self.region.compare(&Region::new([&alone], f64::INFINITY), fit.pose);
+        if agreement.agreed < 2.0 || agreement.share() < 0.8 || prior.surprise(fit.pose) > 12.0 {
+            return Err(agreement);
+        }
+        Ok(Loop { from: other.node, step: measured(&fit), agreement, searched: false })
+    }
+
+    fn search_in(&self, query: &Region, group: &[Candidate]) -> Vec<Loop> {
+        let leader = &group[0];
+        let prior = leader.doubt.widened(0.1, 0.01);
+        let reach = SURROUNDINGS + 3.5 * prior.sigma_m();
+        let target = Region::new(group.iter().map(|other| &other.piece), reach);
+        let found = search(query, &target, Some(&prior));
+        let Some(Match { fit, agreement, .. }) =
+            found.filter(|found| is_convincing(found, &prior, query))
+        else {
+            return Vec::new();
+        };
+        let near = Estimate::new(fit.pose, 0.03, 0.005);
+        let mut loops: Vec<Loop> = self
+            .most_overlapping(group, fit.pose)
+            .filter_map(|other| self.refine(other, &near).ok())
+            .collect();
+        // The surroundings may fix what this submap alone leaves open, or be all that overlaps.
+        let distance =
+            |other: &&Candidate| other.piece.pose.position().distance(fit.pose.position());
+        let unmatched =
+            group.iter().filter(|other| loops.iter().all(|found| found.from != other.node));
+        if let Some(other) = unmatched.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
+            let step = Estimate::exact(other.piece.pose.inverse())
+                .then(&measured(&fit).widened(0.05, 0.01));
+            loops.push(Loop { from: other.node, step, agreement, searched: true });
+        }
+        loops.into_iter().map(|found| Loop { agreement, searched: true, ..found }).collect()
+    }
+}
+
+/// The wider the search, the likelier a fit by chance, and the more is asked of it.
+fn is_convincing(found: &Match, prior: &Estimate, query: &Region) -> bool {
+    let (sigma, agreement) = (prior.sigma_m(), found.agreement);
+    let mut least = (2.0 + 8.0 * sigma).min(18.0);
+    if sigma < 0.7 {
+        least = least.min(0.7 * query.length()).max(1.5);
+    }
+    let lead = (0.05 + 0.1 * sigma).min(0.25);
+    agreement.agreed >= least
+        && agreement.share() >= 0.85
+        && (found.is_firm() || sigma < 1.0)
+        && found.rival < (1.0 - lead) * agreement.score()
+}
+
+/// A fit between submaps, with a covariance that allows for their own distortion.
+pub(super) fn measured(fit: &Fit) -> Estimate {
+    let information = fit.information * (INDEPENDENT_SURFELS / fit.matched).min(1.0);
+    Estimate::from_information(fit.pose, &information).widened(0.007, 0.001)
+}

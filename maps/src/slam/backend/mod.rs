@@ -1,0 +1,365 @@
+//! The work that keeps the graph true: closing loops, merging maps and relaxing the result.
+
+mod closing;
+mod merging;
+mod relaxing;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use merging::Demand;
+
+use super::atlas::{Atlas, Cause, EdgeKind, Link, Stage};
+use super::estimate::{Estimate, Rigid};
+use super::types::{MapId, NodeId};
+
+/// Searches that may be out at once. More would only repeat what the first are about to find.
+const MOST_SEARCHES: usize = 3;
+/// Most loop searches look only this many nodes far, so their cost does not grow with the graph.
+const NEAR_NODES: usize = 700;
+/// The searches after which a hint is taken at its word, or a last known pose given up.
+const PATIENCE: u8 = 3;
+
+pub(super) enum Job {
+    Close(closing::Job),
+    Merge(merging::Job),
+    Relax(relaxing::Job),
+}
+
+pub(super) enum Done {
+    Close(closing::Done),
+    Merge(merging::Done),
+    Relax(relaxing::Done),
+}
+
+impl Job {
+    pub fn run(self) -> Done {
+        match self {
+            Self::Close(job) => Done::Close(job.run()),
+            Self::Merge(job) => Done::Merge(job.run()),
+            Self::Relax(job) => Done::Relax(job.run()),
+        }
+    }
+}
+
+/// What one map is waiting for.
+#[derive(Default)]
+struct Agenda {
+    /// Nodes with new edges, and the edges among those that a search found.
+    touched: Vec<NodeId>,
+    fresh: Vec<(NodeId, NodeId)>,
+    /// Whether all of the map must be relaxed before more is searched for in it.
+    unsettled: bool,
+    /// While a job is out: whether it is relaxing all of the map.
+    relaxing: Option<bool>,
+    since_relaxed: usize,
+    since_merge_search: usize,
+    merge_searches: usize,
+}
+
+/// Decides what is to be done next, and enters the results in the atlas.
+#[derive(Default)]
+pub(super) struct Backend {
+    to_close: VecDeque<NodeId>,
+    to_merge: VecDeque<NodeId>,
+    agendas: BTreeMap<MapId, Agenda>,
+    searches_out: usize,
+    closings: usize,
+    /// For open submaps with a hint or a last known pose, the searches that have failed.
+    failures: BTreeMap<NodeId, u8>,
+    redundant: BTreeSet<NodeId>,
+    /// Whether the nodes of retired submaps stay.
+    pub keep_nodes: bool,
+    finishing: bool,
+}
+
+impl Backend {
+    /// Has the node's submap matched to those around it.
+    pub fn search_around(&mut self, node: NodeId) {
+        if !self.to_close.contains(&node) {
+            self.to_close.push_back(node);
+        }
+    }
+
+    /// Has all of a map relaxed.
+    pub fn unsettle(&mut self, map: MapId) {
+        self.agendas.entry(map).or_default().unsettled = true;
+    }
+
+    /// Has a map relaxed around a new edge.
+    pub fn relax_around(&mut self, atlas: &Atlas, node: NodeId) {
+        self.agendas.entry(atlas.map_of(node)).or_default().touched.push(node);
+    }
+
+    /// Notes that a submap shows nothing new.
+    pub fn offer_for_retirement(&mut self, atlas: &mut Atlas, node: NodeId) {
+        match atlas.get(node).map(|vertex| vertex.stage) {
+            Some(Stage::Searched) => atlas.retire(node, self.keep_nodes),
+            Some(_) => _ = self.redundant.insert(node),
+            None => {}
+        }
+    }
+
+    /// Queues a search from every part of every map but the largest, and a last relaxation.
+    pub fn finish(&mut self, atlas: &Atlas) {
+        self.finishing = true;
+        for (rank, map) in atlas.maps().into_iter().enumerate() {
+            self.unsettle(map);
+            let mut places: Vec<Rigid> = Vec::new();
+            for (id, vertex) in
+                atlas.nodes(map).filter(|(_, vertex)| rank > 0 && vertex.submap.is_some())
+            {
+                if places
+                    .iter()
+                    .all(|place| place.position().distance(vertex.pose.position()) > 6.0)
+                {
+                    places.push(vertex.pose);
+                    self.to_merge.push_back(id);
+                }
+            }
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        let is_idle = |agenda: &Agenda| {
+            !agenda.unsettled && agenda.touched.is_empty() && agenda.relaxing.is_none()
+        };
+        self.to_close.is_empty()
+            && self.to_merge.is_empty()
+            && self.searches_out == 0
+            && self.agendas.values().all(is_idle)
+    }
+
+    /// Returns to normal work after [`finish`](Self::finish).
+    pub fn resume(&mut self) {
+        self.finishing = false;
+    }
+
+    pub fn next_job(&mut self, atlas: &Atlas) -> Option<Job> {
+        if let Some(job) = self.next_relaxation(atlas) {
+            return Some(Job::Relax(job));
+        }
+        if self.searches_out >= MOST_SEARCHES {
+            return None;
+        }
+        let job = self
+            .next_closing(atlas)
+            .map(Job::Close)
+            .or_else(|| self.next_merging(atlas).map(Job::Merge))?;
+        self.searches_out += 1;
+        Some(job)
+    }
+
+    pub fn apply(&mut self, done: Done, atlas: &mut Atlas) {
+        match done {
+            Done::Close(done) => self.apply_closing(done, atlas),
+            Done::Merge(done) => self.apply_merging(done, atlas),
+            Done::Relax(done) => {
+                let agenda = self.agendas.entry(done.map()).or_default();
+                agenda.relaxing = None;
+                agenda.unsettled |= !done.apply(atlas);
+            }
+        }
+    }
+
+    fn next_relaxation(&mut self, atlas: &Atlas) -> Option<relaxing::Job> {
+        self.agendas.retain(|&map, agenda| agenda.relaxing.is_some() || atlas.epoch(map).is_some());
+        let is_due = |agenda: &Agenda| {
+            agenda.relaxing.is_none() && (agenda.unsettled || !agenda.touched.is_empty())
+        };
+        let (&map, agenda) = self.agendas.iter_mut().find(|(_, agenda)| is_due(agenda))?;
+        let mut around = std::mem::take(&mut agenda.touched);
+        around.retain(|&id| atlas.get(id).is_some() && atlas.map_of(id) == map);
+        // Relaxing all of a map each time it has grown by a share keeps the total cost linear.
+        agenda.since_relaxed += around.len();
+        if agenda.unsettled || agenda.since_relaxed > atlas.node_count(map) / 12 {
+            (around, agenda.since_relaxed) = (Vec::new(), 0);
+        }
+        agenda.relaxing = Some(std::mem::take(&mut agenda.unsettled));
+        Some(relaxing::Job::new(atlas, map, &around, &std::mem::take(&mut agenda.fresh)))
+    }
+
+    fn is_settled(&self, atlas: &Atlas, node: NodeId) -> bool {
+        let agenda = atlas.get(node).and_then(|_| self.agendas.get(&atlas.map_of(node)));
+        agenda.is_none_or(|agenda| !agenda.unsettled && agenda.relaxing != Some(true))
+    }
+
+    fn next_closing(&mut self, atlas: &Atlas) -> Option<closing::Job> {
+        loop {
+            let index = self.to_close.iter().position(|&node| self.is_settled(atlas, node))?;
+            let node = self.to_close.remove(index).filter(|&node| atlas.get(node).is_some());
+            let Some(node) = node else { continue };
+            self.closings += 1;
+            let looks_far =
+                self.closings.is_multiple_of(1 + atlas.node_count(atlas.map_of(node)) / NEAR_NODES);
+            if let Some(job) =
+                closing::Job::new(atlas, node, if looks_far { usize::MAX } else { NEAR_NODES })
+            {
+                return Some(job);
+            }
+        }
+    }
+
+    fn next_merging(&mut self, atlas: &Atlas) -> Option<merging::Job> {
+        if self.finishing && !self.to_close.is_empty() {
+            return None;
+        }
+        loop {
+            let index = self.to_merge.iter().position(|&node| self.is_settled(atlas, node))?;
+            let node = self.to_merge.remove(index).filter(|&node| atlas.get(node).is_some());
+            let Some(node) = node else { continue };
+            let map = atlas.map_of(node);
+            // A hint will find the overlap, and is not fooled by symmetry.
+            let hinted = if self.finishing { BTreeSet::new() } else { atlas.linked_to(map) };
+            let has_walls =
+                |other: MapId| atlas.nodes(other).any(|(_, vertex)| vertex.submap.is_some());
+            let mut others = atlas.maps();
+            others.retain(|&other| other != map && !hinted.contains(&other) && has_walls(other));
+            if others.is_empty() {
+                continue;
+            }
+            let agenda = self.agendas.entry(map).or_default();
+            agenda.merge_searches += 1;
+            if others.len() > 2 && !self.finishing {
+                // The largest, and the rest in turn: the cost does not grow with their number.
+                others = vec![others[0], others[1 + agenda.merge_searches % (others.len() - 1)]];
+            }
+            let has_grown =
+                |&map: &MapId| self.finishing || atlas.node_count(map) > 5 || atlas.is_saved(map);
+            let demand = match () {
+                () if !atlas.is_shown(map) => Demand::Lost,
+                () if has_grown(&map) && others.iter().all(has_grown) => Demand::Grown,
+                () => Demand::Growing,
+            };
+            return Some(merging::Job::new(atlas, node, &others, demand));
+        }
+    }
+
+    fn apply_closing(&mut self, done: closing::Done, atlas: &mut Atlas) {
+        self.searches_out -= 1;
+        let node = done.node;
+        if atlas.get(node).is_none() {
+            return;
+        }
+        let mut placed = false;
+        for found in &done.loops {
+            if atlas.get(found.from).is_none() {
+                continue;
+            }
+            let (ours, theirs) = (atlas.map_of(node), atlas.map_of(found.from));
+            if ours != theirs {
+                // The maps may have been parted while the job was out.
+                if !found.searched || !atlas.linked_to(ours).contains(&theirs) {
+                    continue;
+                }
+                self.join(
+                    atlas,
+                    found.from,
+                    node,
+                    found.step,
+                    Cause { agreement: found.agreement, hinted: true },
+                );
+            }
+            atlas.connect(found.from, node, EdgeKind::Loop, found.step);
+            let agenda = self.agendas.entry(atlas.map_of(node)).or_default();
+            if found.searched {
+                placed = true;
+                agenda.fresh.push((found.from, node));
+                agenda.unsettled |=
+                    found.step.surprise(atlas.vertex(found.from).pose.to(atlas.vertex(node).pose))
+                        > 30.0;
+            }
+        }
+        if !done.loops.is_empty() {
+            self.relax_around(atlas, node);
+        }
+        self.audit(&done, atlas);
+        match atlas.vertex(node).stage {
+            Stage::Open if !placed => self.note_failure(atlas, node, done.walls),
+            Stage::Finished => self.note_searched(atlas, node),
+            Stage::Open | Stage::Searched => {}
+        }
+    }
+
+    fn audit(&mut self, done: &closing::Done, atlas: &mut Atlas) {
+        let is_foreign = |&other: &NodeId| {
+            atlas.get(other).is_some_and(|vertex| vertex.chain != atlas.vertex(done.node).chain)
+                && atlas.map_of(other) == atlas.map_of(done.node)
+        };
+        let against = done.contradictions.iter().copied().find(is_foreign);
+        let Some(other) =
+            against.or_else(|| done.loops.iter().map(|found| found.from).find(is_foreign))
+        else {
+            return;
+        };
+        atlas
+            .audit(done.node, other, against.is_none())
+            .into_iter()
+            .flatten()
+            .for_each(|map| self.unsettle(map));
+    }
+
+    /// An open submap has not been found where its links say.
+    fn note_failure(&mut self, atlas: &mut Atlas, node: NodeId, walls: f64) {
+        let failures = self.failures.entry(node).or_default();
+        *failures = failures.saturating_add(1);
+        if *failures < PATIENCE {
+            return;
+        }
+        // With nothing in sight, nothing speaks against the last known pose either.
+        let is_own = |link: &Link| link.to == node;
+        let is_believed = |link: &&Link| is_own(link) && link.close && (link.stated || walls < 1.5);
+        if let Some(&link) = atlas.links().iter().find(is_believed) {
+            self.join(
+                atlas,
+                link.from,
+                link.to,
+                link.step,
+                Cause { hinted: true, ..Cause::default() },
+            );
+        } else if !atlas.is_shown(atlas.map_of(node)) {
+            atlas.drop_links(|link| is_own(link) && !link.stated);
+            self.to_merge.push_back(node);
+        }
+    }
+
+    fn note_searched(&mut self, atlas: &mut Atlas, node: NodeId) {
+        self.failures.remove(&node);
+        atlas.set_stage(node, Stage::Searched);
+        if self.redundant.remove(&node) {
+            atlas.retire(node, self.keep_nodes);
+        }
+        let Some(map) = atlas.get(node).map(|_| atlas.map_of(node)) else { return };
+        // Maps that have long failed to merge are tried less often.
+        let agenda = self.agendas.entry(map).or_default();
+        agenda.since_merge_search += 1;
+        if agenda.since_merge_search >= (2 + agenda.merge_searches / 10).min(10) {
+            agenda.since_merge_search = 0;
+            self.to_merge.push_back(node);
+        }
+    }
+
+    fn apply_merging(&mut self, done: merging::Done, atlas: &mut Atlas) {
+        self.searches_out -= 1;
+        let Some(merging::Found { from, step, agreement }) = done.found else { return };
+        let is_open = atlas.get(from).and(atlas.get(done.node)).is_some()
+            && atlas.map_of(from) != atlas.map_of(done.node)
+            && !atlas.is_vetoed(from, done.node, step.pose);
+        if is_open {
+            self.join(atlas, from, done.node, step, Cause { agreement, hinted: false });
+            atlas.connect(from, done.node, EdgeKind::Loop, step);
+        }
+    }
+
+    /// Joins two maps, and has the one that moved matched to the other, outward from the join.
+    fn join(&mut self, atlas: &mut Atlas, from: NodeId, to: NodeId, step: Estimate, cause: Cause) {
+        let moved = atlas.join(from, to, step, cause);
+        let centre = atlas.vertex(to).pose.position();
+        let distance =
+            |&id: &NodeId| (atlas.vertex(id).pose.position().distance(centre) * 100.0) as u64;
+        let mut moved: Vec<NodeId> =
+            moved.into_iter().filter(|&id| atlas.vertex(id).stage == Stage::Searched).collect();
+        moved.sort_by_key(distance);
+        self.to_close.extend(moved);
+        self.unsettle(atlas.map_of(to));
+    }
+}

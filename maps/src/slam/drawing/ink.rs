@@ -1,0 +1,98 @@
+//! The log-odds of one cell of a map, and how a submap changes them.
+
+use crate::geometry::Vector;
+use crate::grid::{Cell, Occupancy};
+use crate::slam::estimate::Rigid;
+use crate::slam::submap::{Floor, HIT, SUREST_WALL, Submap, evidence};
+use crate::slam::tiles::{CELL, TileId, Tiles, cell_of};
+
+/// It takes three sightings to put an obstacle on well-known floor, so passers-by leave no trace.
+const SUREST_FLOOR: i8 = -2 * HIT as i8;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Ink {
+    log_odds: i8,
+    seen: bool,
+}
+
+impl Ink {
+    #[inline]
+    pub fn occupancy(self) -> Occupancy {
+        match self {
+            Self { log_odds: 1.., .. } => Occupancy::OCCUPIED,
+            Self { seen: true, .. } => Occupancy::FREE,
+            _ => Occupancy::UNKNOWN,
+        }
+    }
+
+    fn is_wall(self) -> bool {
+        self.log_odds > 0
+    }
+}
+
+/// Paints `submap`, which lies at `pose`, onto the sorted `tiles`.
+pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: &[TileId]) {
+    if tiles.is_empty() {
+        return;
+    }
+    for &tile in tiles {
+        submap.floor.sample(pose.inverse(), tile, onto.tile_mut(tile), |ink, floor: Floor| {
+            ink.log_odds =
+                ink.log_odds.saturating_sub_unsigned(floor.clearance()).max(SUREST_FLOOR);
+            ink.seen |= floor.is_seen();
+        });
+    }
+    let mut last = (tiles[0], true);
+    let mut is_chosen = |cell: Cell| {
+        let tile = TileId::of(cell);
+        if tile != last.0 {
+            last = (tile, tiles.binary_search(&tile).is_ok());
+        }
+        last.1
+    };
+    for surfel in submap.walls.iter().map(|surfel| surfel.moved(pose)) {
+        // A flat surfel is a stroke long enough to meet its neighbours.
+        let is_stroke = surfel.is_flat() && !surfel.is_cell;
+        let along =
+            Vector::new(-surfel.normal[1], surfel.normal[0]) * if is_stroke { 0.035 } else { 0.0 };
+        let mut previous = None;
+        for cell in [-along, Vector::zeros(), along].map(|step| cell_of(surfel.at + step)) {
+            if previous.replace(cell) != Some(cell) && is_chosen(cell) {
+                let ink = onto.get_mut(cell);
+                ink.log_odds = (ink.log_odds + evidence(&surfel) as i8).min(SUREST_WALL as i8);
+            }
+        }
+        let before = cell_of(surfel.at + surfel.normal * CELL);
+        if is_stroke && is_chosen(before) {
+            onto.get_mut(before).seen = true;
+        }
+    }
+}
+
+/// Whether the tiles of `before` show the same place in `after`, but for jitter along the walls.
+pub(super) fn adds_nothing(before: &Tiles<Ink>, after: &Tiles<Ink>) -> bool {
+    const MOST_NEW_FLOOR: usize = 2;
+    const MOST_CHANGED_WALL: usize = 4;
+    let has_wall_near = |inks: &Tiles<Ink>, cell: Cell| {
+        (-2..=2).any(|dy| (-2..=2).any(|dx| inks.get(cell.offset(dx, dy)).is_wall()))
+    };
+    let (mut new_floor, mut changed_wall) = (0, 0);
+    for tile in before.ids() {
+        for ((cell, old), new) in tile.cells().zip(before.tile(tile)).zip(after.tile(tile)) {
+            if old.occupancy() == new.occupancy() {
+                continue;
+            }
+            if old.is_wall() {
+                changed_wall += usize::from(!has_wall_near(after, cell));
+            } else if new.is_wall() {
+                changed_wall += usize::from(!has_wall_near(before, cell));
+            } else {
+                new_floor += usize::from(!has_wall_near(before, cell));
+            }
+            if new_floor > MOST_NEW_FLOOR || changed_wall > MOST_CHANGED_WALL {
+                return false;
+            }
+        }
+    }
+    true
+}

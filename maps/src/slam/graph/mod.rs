@@ -1,0 +1,6 @@
+//! Optimising pose graphs.
+
+mod solve;
+mod system;
+
+pub(super) use solve::{Constraint, Problem};

@@ -1,0 +1,106 @@
+//! Several submaps taken as one, and how well two such regions agree.
+
+use std::sync::Arc;
+
+use super::{Cloud, Surfel, thinned};
+use crate::geometry::Point;
+use crate::slam::estimate::{Node, Rigid};
+use crate::slam::submap::{COARSE, Submap};
+
+/// A submap and its pose.
+#[derive(Clone)]
+pub(crate) struct Piece {
+    pub pose: Rigid,
+    pub submap: Arc<Submap>,
+}
+
+/// The walls and the open floor of several submaps, in one frame.
+pub(crate) struct Region {
+    /// Each submap, with the pose of the region in it.
+    floors: Vec<(Rigid, Arc<Submap>)>,
+    walls: Cloud,
+    mirrored: bool,
+}
+
+/// What two regions say of each other, in metres of wall.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Agreement {
+    /// Walls that both have.
+    pub agreed: f64,
+    /// Walls of either that stand on the other's open floor.
+    pub contradicted: f64,
+}
+
+impl Agreement {
+    /// Walls agree by chance in any square building, so a contradiction says more.
+    pub fn score(self) -> f64 {
+        self.agreed - 3.0 * self.contradicted
+    }
+
+    /// From 0 to 1.
+    pub fn share(self) -> f64 {
+        self.agreed / (self.agreed + self.contradicted).max(COARSE)
+    }
+}
+
+impl Region {
+    /// The parts of `pieces` within `radius` of the origin.
+    pub fn new<'a>(pieces: impl IntoIterator<Item = &'a Piece>, radius: f64) -> Self {
+        let pieces: Vec<&Piece> = pieces.into_iter().collect();
+        let floors: Vec<_> = pieces.iter().map(|p| (p.pose.inverse(), p.submap.clone())).collect();
+        let walls = pieces.iter().flat_map(|p| p.submap.coarse().iter().map(|s| s.moved(p.pose)));
+        let mut walls = thinned(walls.filter(|surfel| surfel.at.coords().norm() < radius), COARSE);
+        // What was glimpsed once or twice where another submap has open floor was passing by.
+        walls.retain(|surfel| surfel.hits > 3 || !is_clear(&floors, surfel.at));
+        Self { floors, walls: Cloud::new(walls), mirrored: false }
+    }
+
+    /// The mirror image, which has the style of the building but is no real place in it.
+    pub fn mirrored(&self) -> Self {
+        let mut walls = self.walls.surfels().to_vec();
+        for surfel in &mut walls {
+            (surfel.at.y, surfel.normal.y) = (-surfel.at.y, -surfel.normal.y);
+        }
+        Self { floors: self.floors.clone(), walls: Cloud::new(walls), mirrored: !self.mirrored }
+    }
+
+    pub fn walls(&self) -> &Cloud {
+        &self.walls
+    }
+
+    /// Metres of wall.
+    pub fn length(&self) -> f64 {
+        self.walls.surfels().len() as f64 * COARSE
+    }
+
+    /// Compares this region, put at `pose`, with `other`.
+    pub fn compare(&self, other: &Self, pose: Rigid) -> Agreement {
+        let mut agreement = Agreement::default();
+        let mut radius: f64 = 0.0;
+        for surfel in self.walls.surfels() {
+            radius = radius.max(surfel.at.coords().norm_squared());
+            let moved = surfel.moved(pose);
+            let is_on = |partner: &Surfel| partner.normal.dot(&(partner.at - moved.at)).abs() < 0.1;
+            if other.walls.partner(&moved, 0.2).is_some_and(is_on) {
+                agreement.agreed += COARSE;
+            } else if other.contradicts(moved.at) {
+                agreement.contradicted += COARSE;
+            }
+        }
+        let back = pose.inverse();
+        let theirs = other.walls.surfels().iter().map(|surfel| back * surfel.at);
+        let on_floor =
+            theirs.filter(|&at| at.coords().norm_squared() < radius && self.contradicts(at));
+        agreement.contradicted += on_floor.count() as f64 * COARSE;
+        agreement
+    }
+
+    fn contradicts(&self, wall: Point<Node>) -> bool {
+        let on_floor = if self.mirrored { Point::new(wall.x, -wall.y) } else { wall };
+        !self.walls.has_any_within(wall, 0.2) && is_clear(&self.floors, on_floor)
+    }
+}
+
+fn is_clear(floors: &[(Rigid, Arc<Submap>)], point: Point<Node>) -> bool {
+    floors.iter().any(|(pose, submap)| submap.is_clear(*pose * point))
+}
