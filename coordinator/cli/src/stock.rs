@@ -4,8 +4,13 @@ use std::path::PathBuf;
 
 use fleet_host::{Catalog, Table};
 
-static LINKED: &[&Table] =
-    &[&fleet_driver_pi::DRIVER, &fleet_driver_replay::DRIVER, &fleet_driver_smr::DRIVER];
+static LINKED: &[&Table] = &[
+    &fleet_driver_avr::DRIVER,
+    &fleet_driver_nxt::DRIVER,
+    &fleet_driver_pi::DRIVER,
+    &fleet_driver_replay::DRIVER,
+    &fleet_driver_smr::DRIVER,
+];
 
 /// Finds drivers in `folders` and the usual places, and falls back on the stock ones.
 pub fn catalog(folders: &[PathBuf]) -> Catalog {

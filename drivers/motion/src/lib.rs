@@ -5,6 +5,8 @@
 //! coordinator's moves, and keeps the robot's outline off everything that the lidar has seen.
 #![forbid(unsafe_code)]
 
+pub mod legs;
+
 mod avoidance;
 mod footprint;
 mod lines;

@@ -1,0 +1,179 @@
+//! What the tower has lately seen, and so where the robot may go.
+//!
+//! Four thin beams look straight ahead only when the tower is at an end of its swing, which is
+//! once in 72 cm of driving. So hits are remembered for a while, and so is the floor that beams
+//! crossed, to tell where the robot has not looked.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use fleet_driver_sdk::Timestamp;
+use fleet_driver_sdk::geometry::{Body as BodyFrame, Odom, Point, Pose, wrap_angle};
+
+use crate::body::{Beam, Body};
+
+const MEMORY: Duration = Duration::from_secs(8);
+/// Metres kept clear beside and beyond a drive.
+const MARGIN: f64 = 0.03;
+/// Floor within this many metres of a beam counts as seen: nothing of a robot's size hides there.
+const BEAM_COVER: f64 = 0.055;
+
+#[derive(Clone, Copy, Debug)]
+struct Ray {
+    time: Timestamp,
+    from: Point<Odom>,
+    to: Point<Odom>,
+    is_hit: bool,
+}
+
+/// What a drive would run into.
+#[derive(Clone, Debug)]
+pub struct Obstruction {
+    /// Metres of driving until contact.
+    pub gap: f64,
+    pub points: Vec<Point<Odom>>,
+}
+
+#[derive(Debug, Default)]
+pub struct Lookout {
+    rays: VecDeque<Ray>,
+    /// Where the sensors last pointed, in radians from straight ahead.
+    angles: [f64; 4],
+}
+
+impl Lookout {
+    pub fn see(&mut self, body: &Body, pose: Pose<Odom>, beams: &[Beam; 4], now: Timestamp) {
+        self.rays.retain(|ray| now - ray.time < MEMORY);
+        // However fast updates come, no more are kept than the robot can send in that time.
+        self.rays.drain(..self.rays.len().saturating_sub(200));
+        self.angles = beams.map(|beam| beam.angle);
+        let from = pose * body.tower;
+        for beam in beams {
+            let end = Point::<BodyFrame>::polar(beam.range.min(body.reach()), beam.angle);
+            let to = pose * (body.tower + end.coords());
+            // A hit that this beam passes through has moved away.
+            for old in self.rays.iter_mut().filter(|old| old.is_hit) {
+                let is_crossed = old.to.distance(old.to.onto_segment(from, to)) < 0.02;
+                old.is_hit = !(is_crossed && old.to.distance(to) > 0.15);
+            }
+            self.rays.push_back(Ray { time: now, from, to, is_hit: beam.range.is_finite() });
+        }
+    }
+
+    fn hits(&self, pose: Pose<Odom>) -> impl Iterator<Item = Point<BodyFrame>> {
+        let to_body = pose.inverse();
+        self.rays.iter().filter(|ray| ray.is_hit).map(move |ray| to_body * ray.to)
+    }
+
+    /// What is in the way of driving `distance` metres from `pose`.
+    pub fn obstruction(&self, body: &Body, pose: Pose<Odom>, distance: f64) -> Option<Obstruction> {
+        let (sign, bumper) = leading_end(body, distance);
+        let gap = |hit: &Point<BodyFrame>| hit.x * sign - bumper;
+        // The margin tapers, so that a robot may still leave something that is close beside it.
+        let half_width = |gap: f64| body.outline.half_width() + (0.2 * gap).clamp(0.0, MARGIN);
+        let in_the_way: Vec<_> = self
+            .hits(pose)
+            .filter(|hit| (-MARGIN..distance.abs() + MARGIN).contains(&gap(hit)))
+            .filter(|hit| hit.y.abs() < half_width(gap(hit)))
+            .collect();
+        let gap = in_the_way.iter().map(gap).min_by(f64::total_cmp)?;
+        Some(Obstruction { gap, points: in_the_way.iter().map(|&hit| pose * hit).collect() })
+    }
+
+    /// What the body would swing into in turning by `angle`. One reading alone may be noise.
+    pub fn in_swing(&self, body: &Body, pose: Pose<Odom>, angle: f64) -> Option<Vec<Point<Odom>>> {
+        let steps = (angle.abs() / 0.05).ceil() as u32;
+        let is_struck = |&hit: &Point<BodyFrame>| {
+            let turned = |step| Pose::new(0.0, 0.0, -angle * f64::from(step) / f64::from(steps));
+            let is_inside = |point: Point<BodyFrame>| point.is_inside(body.outline.corners());
+            hit.coords().norm() < body.outline.radius()
+                && !is_inside(hit)
+                && (1..=steps).any(|step| is_inside(turned(step) * hit))
+        };
+        let struck: Vec<_> = self.hits(pose).filter(is_struck).map(|hit| pose * hit).collect();
+        (struck.len() > 1).then_some(struck)
+    }
+
+    /// The turn that would lay a beam along an unseen side of a drive of `distance` metres, for a
+    /// robot at `pose` that is to drive as from `course`.
+    pub fn glance(
+        &self,
+        body: &Body,
+        pose: Pose<Odom>,
+        course: Pose<Odom>,
+        distance: f64,
+    ) -> Option<f64> {
+        let (sign, bumper) = leading_end(body, distance);
+        let open = self.obstruction(body, course, distance).map(|it| it.gap - BEAM_COVER);
+        let far = open.unwrap_or(distance.abs()).min(body.reach() - bumper - BEAM_COVER);
+        let near = far.min(0.12);
+        let lane = body.outline.half_width() - 0.02;
+        let turns = [lane, -lane].into_iter().filter_map(|y| {
+            let spot =
+                |share: f64| course * Point::new(sign * (bumper + near + (far - near) * share), y);
+            let is_seen = |spot: Point<Odom>| {
+                let beside = |ray: &Ray| spot.distance(spot.onto_segment(ray.from, ray.to));
+                self.rays.iter().any(|ray| beside(ray) < BEAM_COVER)
+            };
+            if (0..=8).all(|step| is_seen(spot(f64::from(step) / 8.0))) {
+                return None;
+            }
+            let bearing = (pose * body.tower).bearing(spot(0.5)) - pose.heading();
+            smallest(self.angles.iter().map(|angle| wrap_angle(bearing - angle)))
+        });
+        smallest(turns)
+    }
+}
+
+/// The sign of a drive, and how far the body reaches that way.
+fn leading_end(body: &Body, distance: f64) -> (f64, f64) {
+    if distance < 0.0 { (-1.0, body.outline.rear()) } else { (1.0, body.outline.front()) }
+}
+
+fn smallest(angles: impl Iterator<Item = f64>) -> Option<f64> {
+    angles.min_by(|a, b| a.abs().total_cmp(&b.abs()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::settings::Settings;
+    use crate::wire::{Handshake, Update};
+
+    fn body() -> Body {
+        Body::new(Handshake::assumed(), &Settings::default()).unwrap()
+    }
+
+    fn show(lookout: &mut Lookout, tower: i16, ranges: [u8; 4], seconds: f64) {
+        let beams = body().beams(&Update { x: 0, y: 0, heading: 0, tower, ranges });
+        lookout.see(&body(), Pose::identity(), &beams, Timestamp::from_secs(seconds));
+    }
+
+    #[test]
+    fn something_ahead_bars_only_a_drive_that_reaches_it() {
+        let lookout = &mut Lookout::default();
+        show(lookout, 0, [30, 0, 0, 0], 0.0);
+        let bars = |distance| lookout.obstruction(&body(), Pose::identity(), distance).is_some();
+        assert_eq!([0.5, 0.1, -0.5].map(bars), [true, false, false]);
+    }
+
+    #[test]
+    fn a_hit_is_forgotten_once_a_beam_passes_through_it_or_it_is_old() {
+        for (tower, seconds) in [(0, 1.0), (45, 9.0)] {
+            let lookout = &mut Lookout::default();
+            show(lookout, 0, [30, 0, 0, 0], 0.0);
+            show(lookout, tower, [0; 4], seconds);
+            assert!(lookout.obstruction(&body(), Pose::identity(), 0.5).is_none());
+        }
+    }
+
+    #[test]
+    fn the_robot_glances_until_both_sides_of_its_way_are_seen() {
+        let (lookout, here) = (&mut Lookout::default(), Pose::identity());
+        show(lookout, 10, [0; 4], 0.0);
+        let turn = lookout.glance(&body(), here, here, 0.6).unwrap();
+        assert!((turn.to_degrees() + 21.0).abs() < 2.0, "{turn}");
+        show(lookout, 80, [0; 4], 1.0);
+        assert_eq!(lookout.glance(&body(), here, here, 0.6), None);
+    }
+}

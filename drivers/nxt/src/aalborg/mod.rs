@@ -1,0 +1,358 @@
+//! Works a brick through the mailboxes of the Aalborg mapping program.
+//!
+//! The program goes to points and measures. It keeps no pose, ignores obstacles and cannot be told
+//! to stop. Direct commands still work beside it, so the driver reads the wheels' counters for
+//! odometry, watches the way with a sonar, and reverses by itself, which the program cannot.
+
+mod errand;
+mod messages;
+mod restart;
+
+use std::f64::consts::{FRAC_PI_2, PI};
+use std::time::Duration;
+
+use fleet_driver_sdk::geometry::{Odom, Point};
+use fleet_driver_sdk::v1::health::State;
+use fleet_driver_sdk::v1::progress::Outcome;
+use fleet_driver_sdk::{Context, Timestamp, v1};
+use fleet_motion::legs::{Gait, Next, Step};
+
+use self::errand::{Errand, Purpose};
+pub use self::messages::Heard;
+use self::restart::Restart;
+use crate::echo::Echo;
+use crate::lcp::{ALL_MOTORS, Answer, Output, Reply, Request, status};
+use crate::link::tell;
+use crate::program::{self, Job, Memory, Poll, Program, ROBOT, Upset};
+use crate::settings::Settings;
+use crate::sonar;
+use crate::wheels::{TOP_SPEED, Wheels};
+
+pub const PROGRAM: &str = "MainTask.rxe";
+pub const GAIT: Gait = Gait {
+    min_turn: 1.5_f64.to_radians(),
+    turn_tolerance: 1.5_f64.to_radians(),
+    steers_out: 0.0,
+    min_distance: 0.006,
+    distance_tolerance: 0.006,
+    can_reverse: true,
+};
+/// Seconds for two swings of the tower, and the way back and forth.
+pub const SWEEP_TIME: f64 = 15.0;
+/// Metres that the program reverses before it measures.
+const MEASURING_RETREAT: f64 = 0.11;
+/// Metres of warning that a drive needs: a round of readings, the restart, and coasting.
+const RUN_UP: f64 = 0.08;
+const IDLE_ROUND: Duration = Duration::from_millis(500);
+
+#[derive(Debug)]
+enum Phase {
+    Restarting(Restart),
+    /// The program is idle. A reverse may be under way.
+    Idle,
+    /// At rest, the sonar checks the way of this drive.
+    Looking {
+        step: Step,
+        distance: f64,
+        clear: u8,
+        obstacles: Vec<Point<Odom>>,
+    },
+    Errand(Errand),
+}
+
+/// What is read next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Round {
+    Between,
+    FirstWheel { sonar: Option<u8> },
+    SecondWheel { sonar: Option<u8> },
+    Sonar(u8),
+    Mailbox,
+}
+
+#[derive(Debug)]
+pub struct Aalborg {
+    settings: Settings,
+    wheels: Wheels,
+    job: Option<Job>,
+    phase: Phase,
+    round: Round,
+    last_round: Timestamp,
+    /// The sweep for which measurements have begun.
+    sweep: Option<u64>,
+    /// Whether the robot has yet to make good the retreat of that sweep.
+    owes_retreat: bool,
+    is_ready: bool,
+}
+
+impl Aalborg {
+    pub fn new(settings: &Settings, memory: Memory) -> Self {
+        Self {
+            settings: settings.clone(),
+            wheels: Wheels::new(settings, memory.wheels),
+            job: None,
+            phase: Phase::Restarting(Restart::ReadTower),
+            round: Round::Between,
+            last_round: Timestamp::ZERO,
+            sweep: None,
+            owes_retreat: false,
+            is_ready: false,
+        }
+    }
+
+    /// Metres of the drive that the sonar must watch.
+    fn watched_drive(&self) -> Option<f64> {
+        let legs = self.job.as_ref()?.legs.as_ref()?;
+        let distance = match &self.phase {
+            Phase::Looking { distance, .. } => Some(*distance),
+            Phase::Errand(errand) => errand.left_to_drive(self.wheels.pose()),
+            Phase::Idle => self.wheels.left_to_drive(),
+            Phase::Restarting(_) => None,
+        };
+        distance.filter(|_| !legs.is_docking())
+    }
+
+    /// Chooses what an idle robot at rest does next.
+    fn choose(&mut self, cx: &mut Context) {
+        let Some(job) = &mut self.job else { return };
+        let Some(legs) = &mut job.legs else {
+            if self.sweep.replace(job.id) != Some(job.id) {
+                self.owes_retreat = true;
+                self.phase =
+                    Phase::Errand(Errand::new(Purpose::Measure { is_second: false }, cx.now()));
+            } else if std::mem::take(&mut self.owes_retreat) {
+                self.make(Step::Drive { distance: MEASURING_RETREAT, bearing: 0.0 }, TOP_SPEED, cx);
+            } else {
+                self.end(Outcome::Done, "", &[], cx);
+            }
+            return;
+        };
+        let (is_docking, speed) = (legs.is_docking(), legs.speed(TOP_SPEED));
+        match legs.next(self.wheels.pose()) {
+            Next::Done => self.end(Outcome::Done, "", &[], cx),
+            Next::Stuck => self.end(Outcome::Blocked, "the robot does not move", &[], cx),
+            Next::Step(step @ Step::Drive { distance, .. }) if !is_docking => {
+                self.phase = Phase::Looking { step, distance, clear: 0, obstacles: Vec::new() };
+            }
+            Next::Step(step) => self.make(step, speed, cx),
+        }
+    }
+
+    fn make(&mut self, step: Step, speed: f64, cx: &mut Context) {
+        self.phase = if matches!(step, Step::Drive { distance, .. } if distance < 0.0) {
+            self.wheels.start(step, speed, cx);
+            Phase::Idle
+        } else {
+            Phase::Errand(Errand::step(step, self.wheels.pose(), cx.now()))
+        };
+    }
+
+    fn end(&mut self, outcome: Outcome, why: &str, obstacles: &[Point<Odom>], cx: &mut Context) {
+        self.sweep = None;
+        program::end(&mut self.job, outcome, why, obstacles, cx);
+    }
+
+    /// One false echo in fifty is usual, so it takes two to bar the way, and two to clear it.
+    fn hear(&mut self, echo: Echo, cx: &mut Context) {
+        let (pose, epoch) = (self.wheels.pose_at(self.last_round), self.wheels.fix().epoch);
+        cx.report(ROBOT, program::scan(pose, epoch, &[(echo.angle, echo.range)]));
+        let Some(distance) = self.watched_drive() else { return };
+        let Phase::Looking { step, clear, obstacles, .. } = &mut self.phase else {
+            if echo.bars(distance, true, RUN_UP, &self.settings) {
+                self.stop(cx);
+            }
+            return;
+        };
+        if echo.bars(distance, false, RUN_UP + 0.02, &self.settings) {
+            obstacles.push(pose * echo.point(&self.settings));
+        } else {
+            *clear += 1;
+        }
+        if obstacles.len() > 1 {
+            let obstacles = std::mem::take(obstacles);
+            self.phase = Phase::Idle;
+            self.end(Outcome::Blocked, "something is in the way", &obstacles, cx);
+        } else if let (2.., Some(Job { legs: Some(legs), .. })) = (*clear, &self.job) {
+            let (step, speed) = (*step, legs.speed(TOP_SPEED));
+            self.make(step, speed, cx);
+        }
+    }
+
+    fn read_mail(&mut self, heard: Heard, cx: &mut Context) {
+        let Phase::Errand(errand) = &mut self.phase else { return };
+        self.wheels.expect_motion();
+        match (heard, errand.purpose) {
+            (Heard::WhereAmI, _) => errand.ask(),
+            (Heard::Sonars(centimetres), Purpose::Measure { is_second }) => {
+                let angles = [0.0, PI, FRAC_PI_2, -FRAC_PI_2];
+                let readings = [0, 1, 2, 3].map(|i| (angles[i], sonar::range(centimetres[i])));
+                cx.report(
+                    ROBOT,
+                    program::scan(self.wheels.pose(), self.wheels.fix().epoch, &readings),
+                );
+                // Measurements go in pairs even when the sweep has been dropped, to keep count.
+                let second = Errand::new(Purpose::Measure { is_second: true }, cx.now());
+                self.phase = if is_second { Phase::Idle } else { Phase::Errand(second) };
+            }
+            _ => self.phase = Phase::Idle,
+        }
+    }
+
+    /// What to ask at the start of a round, unless it is the wheels.
+    fn between_rounds(&mut self, cx: &mut Context) -> Option<Poll> {
+        let is_still = self.wheels.is_still();
+        if let (Phase::Idle, true) = (&self.phase, is_still) {
+            self.choose(cx);
+        }
+        match &mut self.phase {
+            Phase::Errand(errand) if cx.now() > errand.overdue => {
+                self.phase = Phase::Restarting(Restart::ReadTower);
+                self.end(Outcome::Halted, "the program stopped answering", &[], cx);
+                Some(Poll::Wait(cx.now()))
+            }
+            Phase::Errand(errand) if is_still => {
+                errand.message(self.wheels.pose(), cx).map(Poll::Ask)
+            }
+            Phase::Idle if self.wheels.is_still() && cx.now() < self.last_round + IDLE_ROUND => {
+                Some(Poll::Wait(self.last_round + IDLE_ROUND))
+            }
+            _ => None,
+        }
+    }
+
+    fn after_wheels(&self) -> Round {
+        let is_waiting = matches!(&self.phase, Phase::Errand(errand) if errand.is_asking());
+        if is_waiting || matches!(self.phase, Phase::Looking { .. }) {
+            Round::Between
+        } else {
+            Round::Mailbox
+        }
+    }
+
+    fn take_restarting(
+        &mut self,
+        mut restart: Restart,
+        reply: Reply,
+        cx: &mut Context,
+    ) -> Result<(), Upset> {
+        restart.take(reply, &mut self.wheels, cx)?;
+        self.phase =
+            if let Restart::Done = restart { Phase::Idle } else { Phase::Restarting(restart) };
+        match restart {
+            Restart::Done if !std::mem::replace(&mut self.is_ready, true) => cx.ready(ROBOT),
+            Restart::Missing => {
+                let detail = format!("the brick has no {PROGRAM}");
+                let help = "download it to the brick, or set dialect = \"direct\"";
+                cx.health(ROBOT, State::Failed, &detail, help);
+                self.end(Outcome::Halted, &detail, &[], cx);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Program for Aalborg {
+    fn poll(&mut self, cx: &mut Context) -> Poll {
+        if let Phase::Restarting(restart) = &mut self.phase {
+            self.round = Round::Between;
+            if self.is_ready && self.wheels.is_read() {
+                cx.odometry(ROBOT, self.wheels.pose(), self.wheels.fix().epoch);
+            }
+            return restart.poll(&self.wheels, cx);
+        }
+        if self.round == Round::Between {
+            if let Some(poll) = self.between_rounds(cx) {
+                return poll;
+            }
+            // While the program measures, the sonars are its own.
+            let is_idle = self.job.is_none() && matches!(self.phase, Phase::Idle);
+            let watched =
+                self.watched_drive().or((is_idle && self.wheels.is_still()).then_some(1.0));
+            let sonar = watched.map(|distance| u8::from(distance < 0.0));
+            sonar.inspect(|&port| tell(cx, Request::AskDistance(port)));
+            (self.round, self.last_round) = (Round::FirstWheel { sonar }, cx.now());
+        }
+        Poll::Ask(match self.round {
+            Round::Sonar(port) => Request::ReadDistance(port),
+            Round::Mailbox => messages::listen(),
+            _ => self.wheels.request(),
+        })
+    }
+
+    fn can_wait(&self) -> bool {
+        self.round == Round::Between && matches!(self.phase, Phase::Idle) && self.wheels.is_still()
+    }
+
+    fn take(&mut self, request: &Request, reply: Reply, cx: &mut Context) -> Result<(), Upset> {
+        match (std::mem::replace(&mut self.round, Round::Between), reply) {
+            (Round::Between, Ok(_)) if matches!(request, Request::MessageWrite(..)) => {}
+            (Round::Between, reply) if let Phase::Restarting(restart) = self.phase => {
+                self.take_restarting(restart, reply, cx)?;
+            }
+            (Round::FirstWheel { sonar }, Ok(Answer::Motor(state))) => {
+                self.wheels.take(state, cx)?;
+                self.round = Round::SecondWheel { sonar };
+            }
+            (Round::SecondWheel { sonar }, Ok(Answer::Motor(state))) => {
+                self.wheels.take(state, cx)?;
+                cx.odometry(ROBOT, self.wheels.pose(), self.wheels.fix().epoch);
+                self.round = sonar.map_or(self.after_wheels(), Round::Sonar);
+            }
+            (Round::Sonar(_), Err(status::CHANNEL_NOT_READY)) | (_, Err(status::NO_PROGRAM)) => {
+                return Err(Upset("the program has ended"));
+            }
+            (Round::Sonar(port), reply) => {
+                if let Ok(Answer::Centimetres(centimetres)) = reply {
+                    self.hear(
+                        Echo { angle: PI * f64::from(port), range: sonar::range(centimetres) },
+                        cx,
+                    );
+                }
+                self.round = self.after_wheels();
+            }
+            (Round::Mailbox, Ok(Answer::Message(message))) => {
+                Heard::decode(&message).into_iter().for_each(|heard| self.read_mail(heard, cx));
+            }
+            (Round::Mailbox, Err(status::MAILBOX_EMPTY)) => {}
+            _ => return Err(Upset("the brick refused a request")),
+        }
+        Ok(())
+    }
+
+    /// A measurement is left to finish: the body moves 11 cm at most, and the tower must come back.
+    fn stop(&mut self, cx: &mut Context) {
+        self.wheels.brake(cx);
+        match self.phase {
+            Phase::Errand(Errand { purpose: Purpose::Go { .. }, .. }) => {
+                self.phase = Phase::Restarting(Restart::AT_ONCE);
+            }
+            Phase::Looking { .. } => self.phase = Phase::Idle,
+            _ => {}
+        }
+    }
+
+    fn job(&mut self) -> &mut Option<Job> {
+        &mut self.job
+    }
+
+    fn memory(&self) -> Memory {
+        Memory { wheels: self.wheels.fix(), ..Memory::default() }
+    }
+
+    /// Stopping the program zeroes the counters, so it is done only where it is needed.
+    fn stop_bytes(&self) -> Vec<u8> {
+        match self.phase {
+            Phase::Errand(Errand { purpose: Purpose::Go { .. }, .. })
+            | Phase::Restarting(Restart::ReadWheels { .. }) => Request::StopProgram.telling(),
+            Phase::Idle => Request::SetOutput(ALL_MOTORS, Output::Brake).telling(),
+            _ => Vec::new(),
+        }
+    }
+
+    fn pose_answer(&mut self, pose: Option<v1::Pose>) {
+        if let Phase::Errand(errand) = &mut self.phase {
+            errand.answer(pose);
+        }
+    }
+}

@@ -1,0 +1,350 @@
+//! Works a brick with stock firmware by direct commands: two wheels, and a sonar on a turret.
+//!
+//! Every reading costs a round trip of 60 ms. A full round reads the turret as the sonar is asked,
+//! then one wheel, then the sonar's answer; what is standing still or of no use is left out.
+
+mod gaze;
+mod turret;
+
+use std::time::Duration;
+
+use fleet_driver_sdk::geometry::{Odom, Point};
+use fleet_driver_sdk::v1::health::State;
+use fleet_driver_sdk::v1::progress::Outcome;
+use fleet_driver_sdk::{Context, Timestamp};
+use fleet_motion::legs::{Gait, Next, Step};
+
+use self::gaze::{ACROSS, Gaze, RUN_UP, SLOW};
+pub use self::turret::Bearing;
+use self::turret::{FAST, Turret};
+use crate::echo::Echo;
+use crate::lcp::{ALL_MOTORS, Answer, Output, Reply, Request, status};
+use crate::link::tell;
+use crate::program::{self, Job, Memory, Poll, Program, ROBOT, Upset};
+use crate::settings::Settings;
+use crate::sonar;
+use crate::wheels::{TOP_SPEED, Wheels};
+
+pub const GAIT: Gait = Gait {
+    min_turn: 1.0_f64.to_radians(),
+    turn_tolerance: 1.0_f64.to_radians(),
+    steers_out: 0.0,
+    min_distance: 0.004,
+    distance_tolerance: 0.004,
+    can_reverse: true,
+};
+/// Degrees a second: a reading every 9°.
+const SWEEP_RATE: f64 = 68.0;
+/// Degrees either side of ahead.
+const SWEEP_END: f64 = 178.0;
+
+/// Metres. A shorter drive only trims the last, and is made without a look.
+const TRIM: f64 = 0.02;
+const IDLE_ROUND: Duration = Duration::from_millis(500);
+/// So many readings in a row have failed, and the sonar is out of order.
+const SONAR_FAILURES: u8 = 8;
+
+pub fn sweep_time(settings: &Settings) -> f64 {
+    let top = 900.0 / settings.turret_ratio.abs();
+    SWEEP_END / FAST.min(top) + 2.0 * SWEEP_END / SWEEP_RATE.min(top) + 0.5
+}
+
+/// What the robot is doing for its job.
+#[derive(Clone, Debug)]
+enum Phase {
+    /// The wheels are making a step, or the next is yet to be chosen.
+    Stepping,
+    /// The turret is on its way to where a pass begins.
+    Aiming(Pass),
+    /// The turret swings past with the robot at rest.
+    Passing(Pass),
+}
+
+#[derive(Clone, Debug)]
+struct Pass {
+    to: f64,
+    /// The drive that is being looked over. `None` in a sweep.
+    drive: Option<f64>,
+    obstacles: Vec<Point<Odom>>,
+    readings: u8,
+}
+
+/// What is read next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Round {
+    Between,
+    Turret {
+        with_sonar: bool,
+    },
+    /// `asked` is when the sonar was, and the turret's angle then.
+    Wheel {
+        asked: Option<(Timestamp, f64)>,
+    },
+    Sonar {
+        asked: (Timestamp, f64),
+        tries: u8,
+    },
+}
+
+#[derive(Debug)]
+pub struct Direct {
+    settings: Settings,
+    wheels: Wheels,
+    turret: Turret,
+    gaze: Gaze,
+    job: Option<Job>,
+    phase: Phase,
+    round: Round,
+    last_round: Timestamp,
+    sonar_failures: u8,
+    may_move: bool,
+}
+
+impl Direct {
+    /// `None` if there is no telling where the turret points.
+    pub fn new(
+        settings: &Settings,
+        memory: Memory,
+        may_move: bool,
+        cx: &mut Context,
+    ) -> Option<Self> {
+        tell(cx, Request::SetOutput(ALL_MOTORS, Output::Brake));
+        tell(cx, Request::SetUpSonar(settings.sonar()));
+        Some(Self {
+            settings: settings.clone(),
+            wheels: Wheels::new(settings, memory.wheels),
+            turret: Turret::new(settings, memory.turret, may_move, cx)?,
+            gaze: Gaze::default(),
+            job: None,
+            phase: Phase::Stepping,
+            round: Round::Between,
+            last_round: Timestamp::ZERO,
+            sonar_failures: 0,
+            may_move,
+        })
+    }
+
+    /// Metres still to drive, if the sonar must watch the way.
+    fn watched_drive(&self) -> Option<f64> {
+        let legs = self.job.as_ref()?.legs.as_ref()?;
+        self.wheels.left_to_drive().filter(|_| !legs.is_docking())
+    }
+
+    fn facing(&self, distance: f64) -> f64 {
+        if distance < 0.0 { self.turret.behind() } else { 0.0 }
+    }
+
+    /// Moves the job on, between two rounds.
+    fn act(&mut self, cx: &mut Context) {
+        if self.wheels.left_to_drive().is_some() {
+            let facing = self.facing(self.watched_drive().unwrap_or(1.0));
+            self.gaze.steer(&mut self.turret, facing, cx);
+        }
+        if !self.wheels.is_still() || self.turret.angle().is_none() {
+            return;
+        }
+        match std::mem::replace(&mut self.phase, Phase::Stepping) {
+            // Parked ahead, the turret can be found again after a change of batteries.
+            _ if self.job.is_none() => {
+                if self.may_move && self.turret.is_resting() {
+                    self.turret.swing(0.0, FAST, cx);
+                }
+            }
+            Phase::Stepping => self.choose(cx),
+            waiting if self.turret.is_driven() => self.phase = waiting,
+            Phase::Aiming(pass) => self.begin(pass, cx),
+            Phase::Passing(pass) => self.conclude(pass, cx),
+        }
+    }
+
+    fn choose(&mut self, cx: &mut Context) {
+        let Some(legs) = self.job.as_mut().and_then(|job| job.legs.as_mut()) else {
+            return self.aim(0.0, SWEEP_END, None, cx);
+        };
+        match legs.next(self.wheels.pose()) {
+            Next::Done => self.end(Outcome::Done, "", &[], cx),
+            Next::Stuck => self.end(Outcome::Blocked, "the wheels do not turn", &[], cx),
+            Next::Step(Step::Drive { distance, .. })
+                if distance.abs() > TRIM && !legs.is_docking() =>
+            {
+                self.aim(self.facing(distance), ACROSS, Some(distance), cx);
+            }
+            Next::Step(step) => {
+                self.wheels.start(step, legs.speed(TOP_SPEED), cx);
+                // The look that usually follows can then begin at once.
+                if let Some(angle) = self.turret.angle().filter(|angle| angle.abs() > ACROSS) {
+                    self.turret.swing(ACROSS.copysign(angle), FAST, cx);
+                }
+            }
+        }
+    }
+
+    /// Makes ready to pass over `span` degrees either side of `middle`, from the nearer end.
+    fn aim(&mut self, middle: f64, span: f64, drive: Option<f64>, cx: &mut Context) {
+        let near = span.copysign(self.turret.angle().unwrap_or(0.0) - middle);
+        let pass = Pass { to: middle - near, drive, obstacles: Vec::new(), readings: 0 };
+        if self.turret.swing(middle + near, FAST, cx) {
+            self.phase = Phase::Aiming(pass);
+        } else {
+            self.begin(pass, cx);
+        }
+    }
+
+    fn begin(&mut self, pass: Pass, cx: &mut Context) {
+        self.turret.swing(pass.to, if pass.drive.is_some() { SLOW } else { SWEEP_RATE }, cx);
+        self.phase = Phase::Passing(pass);
+        self.gaze.restart();
+    }
+
+    /// One false echo in fifty is usual, so it takes two to bar the way.
+    fn conclude(&mut self, pass: Pass, cx: &mut Context) {
+        let is_short = self.turret.angle().is_none_or(|angle| (angle - pass.to).abs() > 25.0);
+        match (pass.drive, self.job.as_ref().and_then(|job| job.legs.as_ref())) {
+            _ if is_short => self.end(Outcome::Refused, "the turret is jammed", &[], cx),
+            _ if pass.readings == 0 => self.end(Outcome::Refused, "the sonar is silent", &[], cx),
+            _ if pass.obstacles.len() > 1 => {
+                self.end(Outcome::Blocked, "something is in the way", &pass.obstacles, cx);
+            }
+            (Some(distance), Some(legs)) => {
+                let step = Step::Drive { distance, bearing: 0.0 };
+                self.wheels.start(step, legs.speed(TOP_SPEED), cx);
+            }
+            _ => self.end(Outcome::Done, "", &[], cx),
+        }
+    }
+
+    fn end(&mut self, outcome: Outcome, why: &str, obstacles: &[Point<Odom>], cx: &mut Context) {
+        program::end(&mut self.job, outcome, why, obstacles, cx);
+    }
+
+    fn hear(&mut self, (time, degrees): (Timestamp, f64), range: f64, cx: &mut Context) {
+        let (pose, echo) = (self.wheels.pose_at(time), Echo { angle: degrees.to_radians(), range });
+        let reading = (fleet_driver_sdk::geometry::wrap_angle(echo.angle), range);
+        cx.report_at(ROBOT, time, program::scan(pose, self.wheels.fix().epoch, &[reading]));
+        if let Some(left) = self.watched_drive() {
+            self.gaze.note(echo, left, &self.settings, time);
+            // The look before the next step tells whether it was real.
+            if self.gaze.calls_for_stop(left) {
+                self.wheels.brake(cx);
+            }
+        } else if let Phase::Passing(pass) = &mut self.phase {
+            pass.readings = pass.readings.saturating_add(1);
+            let Some(distance) = pass.drive else { return };
+            self.gaze.note(echo, distance, &self.settings, time);
+            // What stopped the robot is a little nearer now, but noise may hide that.
+            if echo.bars(distance, false, RUN_UP + 0.02, &self.settings) {
+                pass.obstacles.push(pose * echo.point(&self.settings));
+            }
+        }
+    }
+
+    fn count_sonar(&mut self, has_failed: bool, cx: &mut Context) {
+        if !has_failed && self.sonar_failures >= SONAR_FAILURES {
+            cx.ready(ROBOT);
+        }
+        self.sonar_failures = if has_failed { self.sonar_failures.saturating_add(1) } else { 0 };
+        if self.sonar_failures >= 3 && self.watched_drive().is_some() {
+            self.wheels.brake(cx);
+        }
+        if self.sonar_failures == SONAR_FAILURES {
+            let help = format!("check the cable in port {}", self.settings.sonar() + 1);
+            cx.health(ROBOT, State::Degraded, "the sonar does not answer", &help);
+        }
+    }
+
+    fn end_round(&mut self, cx: &mut Context) {
+        self.round = Round::Between;
+        if self.wheels.is_read() {
+            cx.odometry(ROBOT, self.wheels.pose(), self.wheels.fix().epoch);
+        }
+    }
+}
+
+impl Program for Direct {
+    fn poll(&mut self, cx: &mut Context) -> Poll {
+        if self.round == Round::Between {
+            self.act(cx);
+            let is_still = self.wheels.is_still();
+            let is_idle = is_still && self.job.is_none() && self.turret.is_resting();
+            if is_idle && cx.now() < self.last_round + IDLE_ROUND {
+                return Poll::Wait(self.last_round + IDLE_ROUND);
+            }
+            self.last_round = cx.now();
+            // In a turn or a fast swing to somewhere else, the sonar's direction is too uncertain.
+            let is_passing = matches!(self.phase, Phase::Passing(_));
+            let with_sonar = is_idle || is_passing || self.wheels.left_to_drive().is_some();
+            self.round = if with_sonar || is_still || !self.turret.is_resting() {
+                Round::Turret { with_sonar }
+            } else {
+                Round::Wheel { asked: None }
+            };
+        }
+        Poll::Ask(match self.round {
+            Round::Turret { with_sonar } => {
+                if with_sonar {
+                    tell(cx, Request::AskDistance(self.settings.sonar()));
+                }
+                self.turret.request()
+            }
+            Round::Wheel { .. } | Round::Between => self.wheels.request(),
+            Round::Sonar { .. } => Request::ReadDistance(self.settings.sonar()),
+        })
+    }
+
+    fn can_wait(&self) -> bool {
+        self.round == Round::Between && !matches!(self.phase, Phase::Passing(_))
+    }
+
+    fn take(&mut self, _: &Request, reply: Reply, cx: &mut Context) -> Result<(), Upset> {
+        match (self.round, reply) {
+            (Round::Turret { with_sonar }, Ok(Answer::Motor(state))) => {
+                self.turret.take(state, cx)?;
+                let asked = self.turret.angle().filter(|_| with_sonar).map(|it| (cx.now(), it));
+                match (asked, &self.phase) {
+                    (_, Phase::Stepping) => self.round = Round::Wheel { asked },
+                    (Some(asked), _) => self.round = Round::Sonar { asked, tries: 0 },
+                    (None, _) => self.end_round(cx),
+                }
+            }
+            (Round::Wheel { asked }, Ok(Answer::Motor(state))) => {
+                self.wheels.take(state, cx)?;
+                match asked {
+                    Some(asked) => self.round = Round::Sonar { asked, tries: 0 },
+                    None => self.end_round(cx),
+                }
+            }
+            (Round::Sonar { asked, tries: tries @ ..2 }, Err(status::PENDING)) => {
+                self.round = Round::Sonar { asked, tries: tries + 1 };
+            }
+            (Round::Sonar { .. }, Err(status::CHANNEL_NOT_READY)) => {
+                return Err(Upset("the sonar's port is no longer set up"));
+            }
+            (Round::Sonar { asked, .. }, reply) => {
+                if let Ok(Answer::Centimetres(centimetres)) = reply {
+                    self.hear(asked, sonar::range(centimetres), cx);
+                }
+                self.count_sonar(!matches!(reply, Ok(Answer::Centimetres(_))), cx);
+                self.end_round(cx);
+            }
+            _ => return Err(Upset("the brick refused to read a motor")),
+        }
+        Ok(())
+    }
+
+    fn stop(&mut self, cx: &mut Context) {
+        self.wheels.brake(cx);
+        self.phase = Phase::Stepping;
+    }
+
+    fn job(&mut self) -> &mut Option<Job> {
+        &mut self.job
+    }
+
+    fn memory(&self) -> Memory {
+        Memory { wheels: self.wheels.fix(), turret: self.turret.bearing() }
+    }
+
+    fn stop_bytes(&self) -> Vec<u8> {
+        Request::SetOutput(ALL_MOTORS, Output::Brake).telling()
+    }
+}

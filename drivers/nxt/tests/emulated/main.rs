@@ -1,0 +1,11 @@
+//! The driver against the emulated brick.
+
+mod aalborg;
+mod faults;
+mod moves;
+#[path = "../../../avr/tests/emulated/rig.rs"]
+mod rig;
+
+type Rig = rig::Rig<fleet_driver_nxt::Nxt>;
+
+const BOTH: [&str; 2] = ["nxt", "nxt-aalborg"];
