@@ -24,6 +24,11 @@ impl Process {
         Self { child: command.stdout(file).spawn().expect("the program starts"), log: log.into() }
     }
 
+    /// Its process id.
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// All that it has printed.
     pub fn output(&self) -> String {
         String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into()
@@ -44,7 +49,7 @@ impl Process {
     /// Sends it a signal, unless it has ended.
     pub fn signal(&mut self, signal: Signal) {
         if matches!(self.child.try_wait(), Ok(None)) {
-            let _ = kill(Pid::from_raw(self.child.id() as i32), signal);
+            let _ = kill(Pid::from_raw(self.id() as i32), signal);
         }
     }
 
