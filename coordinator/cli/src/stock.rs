@@ -16,3 +16,8 @@ static LINKED: &[&Table] = &[
 pub fn catalog(folders: &[PathBuf]) -> Catalog {
     Catalog::new(folders, LINKED)
 }
+
+/// The stock drivers alone.
+pub fn linked() -> Catalog {
+    Catalog::linked(LINKED)
+}

@@ -1,11 +1,98 @@
 //! `fleet host`.
 
+use std::io;
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::Context;
+use fleet_host::{Contact, Host, Plan};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::client::Connection;
+use crate::config::Config;
+use crate::{logging, stock};
+
+const EXAMPLES: &str = "\
+Examples:
+  fleet host --server https://lab-server:7420 --ca ca.pem --token-file host.token
+  fleet host --config radios.toml --record recordings";
 
 /// Run drivers near the robots, for a coordinator elsewhere
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The file that names this host's robots
+    #[arg(long, value_name = "FILE", default_value = "fleet.toml")]
+    config: PathBuf,
+    /// What the coordinator calls this host [default: after its first robot]
+    #[arg(long)]
+    name: Option<String>,
+    /// Record each driver's wire traffic in this folder
+    #[arg(long, value_name = "DIR")]
+    record: Option<PathBuf>,
+    /// Be the host that `fleet serve` starts, following the plan in this file
+    #[arg(long, hide = true)]
+    local: Option<PathBuf>,
+    /// Be the process in which a host runs this driver
+    #[arg(long, hide = true)]
+    child: Option<PathBuf>,
+    #[command(flatten)]
+    connection: Connection,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("not built yet")
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    if let Some(driver) = &args.child {
+        fleet_host::run_child(&stock::linked(), driver)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    logging::start();
+    block_on(async {
+        let (catalog, shutdown) = (stock::catalog(&[]), termination()?);
+        match &args.local {
+            Some(file) => fleet_host::run_local(file, &catalog, shutdown).await?,
+            None => {
+                let config = Config::load(&args.config)?;
+                let host = Host::prepare(plan(args, &config)?, &catalog).await;
+                host.map_err(|error| config.locate(error))?.run(shutdown).await?;
+            }
+        }
+        Ok(ExitCode::SUCCESS)
+    })
+}
+
+fn plan(args: Args, config: &Config) -> anyhow::Result<Plan> {
+    let Args { config: file, name, record, connection, .. } = args;
+    let (robots, driver_folders) = (config.robots.clone(), config.driver_folders.clone());
+    let first = robots.first().with_context(|| {
+        format!("{} names no robot\nhelp: add a [[robot]] table for each", file.display())
+    })?;
+    let contact = Contact {
+        address: connection.url(),
+        token: connection.token()?,
+        ca_pem: connection.ca_pem()?,
+    };
+    let name = name.unwrap_or_else(|| format!("{}-host", first.name));
+    Ok(Plan { name, contact, robots, driver_folders, record })
+}
+
+/// Completes when this process is asked to end.
+fn termination() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Runs work that has drivers in child processes. It only moves bytes, so one thread is plenty.
+pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let outcome = runtime.block_on(work);
+    // A serial device that is slow to open or close must not keep the program from ending.
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    outcome
 }
