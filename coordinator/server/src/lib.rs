@@ -19,6 +19,8 @@ mod link;
 mod metrics;
 mod server;
 mod store;
+#[cfg(test)]
+mod tests;
 mod web;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};

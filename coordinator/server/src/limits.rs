@@ -23,7 +23,7 @@ pub const EVENTS: usize = 100_000;
 /// Bytes in an event's text.
 pub const EVENT_TEXT_BYTES: usize = 1_024;
 /// Bytes in a stop's reason.
-pub const REASON_BYTES: usize = 256;
+pub const REASON_BYTES: usize = 128;
 /// Bytes in a driver host's name or version.
 pub const HOST_NAME_BYTES: usize = 128;
 /// Jobs in one page.

@@ -96,3 +96,17 @@ fn admit(
     tracing::debug!(caller = caller.name, path, "call");
     Ok(caller)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_caller_past_its_rate_can_still_stop_the_fleet() {
+        let keyring = Keyring::open();
+        let call = |path| admit(&keyring, &HeaderMap::new(), path, Audience::Operators).err();
+        let refusal = (0..1_000_000).find_map(|_| call("/fleet.v1.Fleet/Pause"));
+        assert_eq!(refusal.map(|status| status.code()), Some(tonic::Code::ResourceExhausted));
+        assert!((0..10_000).all(|_| call("/fleet.v1.Fleet/Stop").is_none()));
+    }
+}
