@@ -1,9 +1,10 @@
 //! The image half of a ROS map, reduced to grey levels.
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
+use image::codecs::pnm::PnmDecoder;
 use image::{DynamicImage, ImageDecoder, ImageError, ImageReader};
 
 use super::MapFileError;
@@ -22,7 +23,7 @@ impl Pixels {
     pub fn read(path: &Path) -> Result<Self, MapFileError> {
         let unreadable = |cause| MapFileError::unreadable(path, cause);
         let broken = |error| match error {
-            ImageError::IoError(cause) if cause.kind() == std::io::ErrorKind::UnexpectedEof => {
+            ImageError::IoError(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
                 MapFileError::invalid(path, "the image is cut off before its last pixel")
             }
             ImageError::Unsupported(cause) => MapFileError::invalid(
@@ -31,9 +32,17 @@ impl Pixels {
             ),
             other => MapFileError::invalid(path, format!("the image is broken: {other}")),
         };
-        let file = BufReader::new(File::open(path).map_err(unreadable)?);
-        let reader = ImageReader::new(file).with_guessed_format().map_err(unreadable)?;
-        let decoder = reader.into_decoder().map_err(broken)?;
+        let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
+        let decoder: Box<dyn ImageDecoder> = match file.fill_buf().map_err(unreadable)? {
+            [b'P', b'1'..=b'3', ..] => {
+                let text = BufReader::new(Uncommented { file, in_comment: false });
+                Box::new(PnmDecoder::new(text).map_err(broken)?)
+            }
+            _ => {
+                let reader = ImageReader::new(file).with_guessed_format().map_err(unreadable)?;
+                Box::new(reader.into_decoder().map_err(broken)?)
+            }
+        };
         let (width, height) = decoder.dimensions();
         let (width, height) = (width as usize, height as usize);
         MapFileError::check_size(path, width, height)?;
@@ -51,6 +60,26 @@ impl Pixels {
             image => (image.into_rgb8().pixels().map(|pixel| luma(&pixel.0)).collect(), Vec::new()),
         };
         Ok(Self { width, height, greys, transparent })
+    }
+}
+
+/// A plain-text PNM with its comments blanked. People write them among the pixels too, which
+/// GraphicsMagick allows and the `image` crate does not.
+struct Uncommented {
+    file: BufReader<File>,
+    in_comment: bool,
+}
+
+impl Read for Uncommented {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(bytes)?;
+        for byte in &mut bytes[..count] {
+            self.in_comment = (self.in_comment || *byte == b'#') && !matches!(byte, b'\n' | b'\r');
+            if self.in_comment {
+                *byte = b' ';
+            }
+        }
+        Ok(count)
     }
 }
 

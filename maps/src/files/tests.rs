@@ -10,7 +10,7 @@ use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
 
 const YAML: &str = "image: map.pgm\nresolution: 0.5\norigin: [1.0, -2.0, 0.0]\nnegate: 0\n\
                     occupied_thresh: 0.65\nfree_thresh: 0.196\n";
-const GREYS: &[u8] = b"P2\n# a comment\n3 2\n255\n0 205 254\n100 255 50\n";
+const GREYS: &[u8] = b"P2\n# a comment\n3 2\n255\n0 205 254 # and another\n100 255 50\n";
 
 fn saved(yaml: impl AsRef<[u8]>, image: &[u8]) -> (TempDir, PathBuf) {
     let folder = TempDir::new().unwrap();

@@ -12,7 +12,7 @@ use legend::{INK, Legend, PAPER, Symbol};
 use view::View;
 
 use super::MapFileError;
-use crate::geometry::{Map, Point};
+use crate::geometry::{Map, Point, Pose};
 use crate::grid::{Cell, Occupancy, OccupancyGrid};
 
 const UNKNOWN: Colour = [222, 227, 234];
@@ -154,23 +154,16 @@ impl<'a> Picture<'a> {
                     .map(|channel| (255 - usize::from(255 - INK[channel]) * percent / 100) as u8),
             ),
         });
-        for row in 0..view.height {
-            for (column, pixel) in canvas.row(row).iter_mut().enumerate() {
-                let cell = self.grid.at(view.point(column, row)).unwrap_or(&Occupancy::UNKNOWN);
+        let cells = super::resample(self.grid, Pose::identity(), view.layout());
+        for (row, cells) in cells.values().chunks_exact(view.width).rev().enumerate() {
+            for (pixel, cell) in canvas.row(row).iter_mut().zip(cells) {
                 *pixel = colours[usize::from(cell.to_byte())];
             }
         }
     }
 
     fn draw_walls(&self, canvas: &mut Canvas, view: &View) {
-        let layout = self.grid.layout();
-        let side = (layout.resolution() * view.pixels_per_metre) as f32;
-        // Cells smaller than a pixel fall between the samples, and thin walls with them.
-        if self.walls.is_empty() && side < 1.0 {
-            for (cell, _) in self.grid.iter().filter(|(_, cell)| cell.is_occupied()) {
-                stamp(canvas, view.pixel(layout.centre(cell)), side, INK);
-            }
-        }
+        let side = (self.grid.layout().resolution() * view.pixels_per_metre) as f32;
         for layer in &self.walls {
             for &point in &layer.points {
                 stamp(canvas, view.pixel(point), side, layer.colour);

@@ -1,7 +1,8 @@
 //! Which part of the map a picture shows, and how large.
 
 use super::canvas::Pixel;
-use crate::geometry::{Map, Point};
+use crate::geometry::{Map, Point, Pose};
+use crate::grid::Layout;
 
 /// The pixels along the longer side of what is known, before rounding to whole pixels a cell.
 const TARGET_SIDE: f64 = 1100.0;
@@ -44,9 +45,10 @@ impl View {
         (offset.x as f32, -offset.y as f32)
     }
 
-    /// The place in the middle of a pixel.
-    pub fn point(&self, column: usize, row: usize) -> Point<Map> {
-        let metres = |pixels: usize| (pixels as f64 + 0.5) / self.pixels_per_metre;
-        Point::new(self.top_left.x + metres(column), self.top_left.y - metres(row))
+    /// The pixels as cells, whose first row is the lowest.
+    pub fn layout(&self) -> Layout {
+        let metres = self.pixels_per_metre.recip();
+        let corner = Pose::new(self.top_left.x, self.top_left.y - self.height as f64 * metres, 0.0);
+        Layout::new(corner, metres, self.width, self.height)
     }
 }
