@@ -4,30 +4,40 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use fleet_maps::geometry::{Map, Point, Pose, Timestamp};
-use fleet_maps::planning::{Planner, Reach, Terrain, Traveller};
+use fleet_maps::planning::{Planner, Reach, Spot, Terrain, Traveller};
 use fleet_maps::slam::MapId;
 
 use crate::action::Work;
+use crate::charts::Edition;
 use crate::docks::{Bay, DockId, bay};
-use crate::exploration::{Brief, Exploration, Explorer, Round, Scout};
+use crate::exploration::{Bearings, Brief, Exploration, Explorer, Round, Scout};
 use crate::robot::{Robot, RobotIndex};
 use crate::site::Site;
 
 /// Seconds between surveys of a map that only batteries depend on.
 const ROUTINE: f64 = 3.0;
 
-/// Seconds between surveys of a map that is being explored.
-const EXPLORING: f64 = 1.5;
+/// Seconds between surveys of a map that is being explored, unless it changes sooner.
+const EXPLORING: f64 = 2.0;
 
-/// The least seconds between surveys, when an explorer has just come free.
+/// The least seconds between surveys, when the map has changed or an explorer has come free.
 const HASTY: f64 = 0.3;
+
+/// The metres that squeezing through somewhere is taken to add to a way home.
+const SQUEEZE: f64 = 10.0;
 
 /// The number of docks that a robot keeps its way to.
 const NEAREST_DOCKS: usize = 16;
 
-/// For each map, when its last survey was begun and whether that is still out.
+/// The last survey of each map.
 #[derive(Default)]
-pub(crate) struct Surveys(BTreeMap<MapId, (Timestamp, bool)>);
+pub(crate) struct Surveys(BTreeMap<MapId, Last>);
+
+struct Last {
+    begun: Timestamp,
+    edition: u64,
+    is_out: bool,
+}
 
 pub(crate) struct Survey {
     map: MapId,
@@ -61,18 +71,18 @@ impl Surveys {
         exploration: &Exploration,
         site: &mut Site,
     ) {
-        self.0.retain(|map, (_, out)| *out || maps.contains(map));
+        self.0.retain(|map, last| last.is_out || maps.contains(map));
         for &map in maps {
-            let Some(terrain) = site.charts.get(map).map(|edition| edition.terrain.clone()) else {
+            let Some(Edition { number, terrain }) = site.charts.get(map).cloned() else {
                 continue;
             };
-            let is_due = |&(begun, out): &(Timestamp, bool)| {
+            let is_due = |&Last { begun, edition, is_out }: &Last| {
                 let pause = match exploration.last_call() {
-                    Some(call) if call >= begun => HASTY,
+                    Some(call) if call >= begun || edition != number => HASTY,
                     Some(_) => EXPLORING,
                     None => ROUTINE,
                 };
-                !out && site.since(begun) >= pause
+                !is_out && site.since(begun) >= pause
             };
             if !self.0.get(&map).is_none_or(is_due) {
                 continue;
@@ -86,7 +96,7 @@ impl Surveys {
                 present.filter_map(|robot| member(robot, &docks, exploration, site)).collect();
             let brief =
                 members.iter().any(|m| m.explorer.is_some()).then(|| exploration.brief(map, site));
-            self.0.insert(map, (site.now, true));
+            self.0.insert(map, Last { begun: site.now, edition: number, is_out: true });
             site.spawn(Work::Survey(Survey {
                 map,
                 begun: site.now,
@@ -104,7 +114,7 @@ impl Surveys {
         findings: Findings,
         robots: &mut [Robot],
     ) -> Option<(MapId, Timestamp, Round)> {
-        self.0.insert(findings.map, (findings.begun, false));
+        self.0.entry(findings.map).and_modify(|last| last.is_out = false);
         for (index, ways) in findings.ways_home {
             robots[index].ways_home = ways;
         }
@@ -146,37 +156,44 @@ impl Survey {
             let reach = planner.reach();
             let stagings: Vec<_> =
                 self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
-            let ways = self.ways_home(member, &reach, &stagings);
+            let beside = |&(id, point): &(DockId, Point<Map>)| {
+                Some((id, reach.spot_beside(&self.terrain, point)?))
+            };
+            let reached: Vec<_> = stagings.iter().filter_map(beside).collect();
+            let ways = ways_home_of(member, &reach, &reached, &stagings);
             if let (Some(scout), Some(explorer)) = (&mut scout, &member.explorer) {
                 let stagings: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
-                let way_home = ways.first().map(|&(_, metres)| metres);
-                scout.appraise(explorer, &reach, way_home, || planner.reach_from(&stagings));
+                let bearings = Bearings {
+                    reach: &reach,
+                    way_home: ways.first().map(|&(_, metres)| metres),
+                    is_shut_in: !reached.is_empty()
+                        && reached.iter().all(|(_, spot)| reach.is_squeezed(spot)),
+                };
+                scout.appraise(explorer, &bearings, || planner.reach_from(&stagings));
             }
             ways_home.push((member.index, ways));
         }
         Findings { map: self.map, begun: self.begun, ways_home, round: scout.map(Scout::conclude) }
     }
+}
 
-    fn ways_home(
-        &self,
-        member: &Member,
-        reach: &Reach,
-        stagings: &[(DockId, Point<Map>)],
-    ) -> Vec<(DockId, f64)> {
-        let reached = |&(id, point): &(DockId, Point<Map>)| {
-            Some((id, reach.length_to_point(&self.terrain, point)?))
-        };
-        let mut ways: Vec<_> = stagings.iter().filter_map(reached).collect();
-        if ways.is_empty() {
-            // Whatever cuts it off may go away, so it still plans on getting home, and generously.
-            ways.extend(
-                stagings
-                    .iter()
-                    .map(|&(id, point)| (id, 2.0 * point.distance(member.start.position()))),
-            );
-        }
-        ways.sort_by(|a, b| a.1.total_cmp(&b.1));
-        ways.truncate(NEAREST_DOCKS);
-        ways
+fn ways_home_of(
+    member: &Member,
+    reach: &Reach,
+    reached: &[(DockId, Spot)],
+    stagings: &[(DockId, Point<Map>)],
+) -> Vec<(DockId, f64)> {
+    let length = |(id, spot): &(DockId, Spot)| {
+        Some((*id, reach.length_to(spot)? + if reach.is_squeezed(spot) { SQUEEZE } else { 0.0 }))
+    };
+    let mut ways: Vec<_> = reached.iter().filter_map(length).collect();
+    if ways.is_empty() {
+        // Whatever cuts it off may go away, so it still plans on getting home, and generously.
+        ways.extend(
+            stagings.iter().map(|&(id, point)| (id, 2.0 * point.distance(member.start.position()))),
+        );
     }
+    ways.sort_by(|a, b| a.1.total_cmp(&b.1));
+    ways.truncate(NEAREST_DOCKS);
+    ways
 }

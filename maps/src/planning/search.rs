@@ -17,6 +17,7 @@ struct Visit {
     cost: f32,
     length: f32,
     parent: u32,
+    squeezed: bool,
 }
 
 /// The cheapest way to every spot that a robot can get to. It belongs to the terrain searched.
@@ -42,14 +43,19 @@ impl Reach {
         self.visit(spot).map(|visit| visit.cost.into())
     }
 
-    /// The length in metres of the way to `point`, which need not be on the roadmap.
-    pub fn length_to_point(&self, terrain: &Terrain, point: Point<Map>) -> Option<f64> {
+    /// Whether the way to `spot` has less than the traveller's passing room somewhere.
+    pub fn is_squeezed(&self, spot: &Spot) -> bool {
+        self.visit(spot).is_some_and(|visit| visit.squeezed)
+    }
+
+    /// The spot that a route to `point`, which need not be on the roadmap, would come by.
+    pub fn spot_beside(&self, terrain: &Terrain, point: Point<Map>) -> Option<Spot> {
         terrain
             .spots_near(point, BESIDE)
-            .filter_map(|spot| Some((spot, self.length_to(&spot)? + spot.position.distance(point))))
+            .filter_map(|spot| Some((spot, self.cost_to(&spot)? + spot.position.distance(point))))
             .filter(|(spot, _)| terrain.in_sight(spot.position, point))
-            .map(|(_, length)| length)
-            .min_by(f64::total_cmp)
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(spot, _)| spot)
     }
 
     /// The spots on the way to `spot`, first to last.
@@ -75,7 +81,7 @@ pub(super) fn search(
     mut is_goal: impl FnMut(&Spot) -> bool,
 ) -> (Reach, Option<Spot>) {
     let roadmap = &planner.terrain.roadmap;
-    let unvisited = Visit { cost: f32::INFINITY, length: 0.0, parent: NO_PARENT };
+    let unvisited = Visit { cost: f32::INFINITY, length: 0.0, parent: NO_PARENT, squeezed: false };
     let mut visits = vec![unvisited; roadmap.capacity()];
     let mut settled = vec![false; roadmap.capacity()];
     let mut open = BinaryHeap::new();
@@ -86,7 +92,7 @@ pub(super) fn search(
     for entry in entries {
         let (cost, length) = (entry.cost as f32, entry.length as f32);
         if cost < visits[entry.spot.index].cost {
-            visits[entry.spot.index] = Visit { cost, length, parent: NO_PARENT };
+            visits[entry.spot.index] = Visit { cost, length, ..unvisited };
             open.push(key(&entry.spot, cost));
         }
     }
@@ -99,7 +105,7 @@ pub(super) fn search(
             return (Reach { visits }, Some(spot));
         }
         let here = visits[spot.index];
-        roadmap.each_link(&spot, planner.traveller.passing_room, |other, clearance| {
+        roadmap.each_link(&spot, planner.traveller.squeezing_room, |other, clearance| {
             if settled[other.index] {
                 return;
             }
@@ -107,7 +113,8 @@ pub(super) fn search(
             let cost = here.cost + (length * planner.link_rate(&spot, &other, clearance)) as f32;
             if cost < visits[other.index].cost {
                 let (length, parent) = (here.length + length as f32, spot.index as u32);
-                visits[other.index] = Visit { cost, length, parent };
+                let squeezed = here.squeezed || clearance < planner.traveller.passing_room;
+                visits[other.index] = Visit { cost, length, parent, squeezed };
                 open.push(key(&other, cost));
             }
         });

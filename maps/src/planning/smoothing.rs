@@ -29,7 +29,9 @@ impl Merit {
         for point in planner.terrain.steps(a, b, 1.5) {
             let clearance = planner.terrain.clearance(point);
             let unseen = planner.terrain.grid().at(point).is_none_or(|cell| cell.is_unknown());
-            rates += planner.traveller.cost_per_metre(clearance, unseen);
+            // A tight place is judged by its least clearance, and not by where the samples fall.
+            let room = clearance.max(planner.traveller.passing_room);
+            rates += planner.traveller.cost_per_metre(room, unseen);
             count += 1.0;
             least = least.min(clearance);
         }

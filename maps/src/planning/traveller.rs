@@ -9,6 +9,9 @@ use crate::geometry::Outline;
 pub struct Traveller {
     /// The least room for driving through.
     pub passing_room: f64,
+    /// The room that it will squeeze through as a last resort, as when a door that it came in by
+    /// has since been drawn a little narrower. No more than `passing_room`.
+    pub squeezing_room: f64,
     /// The least room for turning on the spot. A route ends only where there is this much.
     pub turning_room: f64,
     /// The room that a route keeps where it can.
@@ -25,8 +28,10 @@ impl Traveller {
     /// The needs of a well-localised robot with this outline.
     pub fn new(outline: &Outline) -> Self {
         let turning_room = outline.radius() + 0.04;
+        let passing_room = turning_room.min(outline.half_width() + 0.15);
         Self {
-            passing_room: turning_room.min(outline.half_width() + 0.15),
+            passing_room,
+            squeezing_room: passing_room,
             turning_room,
             comfortable_room: turning_room + 0.25,
             wall_reach: None,
@@ -45,6 +50,7 @@ impl Traveller {
             Some(reach) => (((clearance - reach) * 8.0).clamp(0.0, 3.0), 6.0),
             None => (0.0, 0.5),
         };
-        1.0 + 4.0 * squeeze * squeeze + adrift + if exposed { unseen } else { 0.0 }
+        let last_resort = if clearance < self.passing_room { 100.0 } else { 0.0 };
+        1.0 + 4.0 * squeeze * squeeze + last_resort + adrift + if exposed { unseen } else { 0.0 }
     }
 }

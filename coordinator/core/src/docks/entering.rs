@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use fleet_maps::geometry::{Point, Pose, Timestamp, wrap_angle};
+use fleet_maps::sensing::Scan;
 use fleet_proto::v1::{self, r#move::Kind};
 
 use super::sighting::{self, Look, Sighting};
@@ -98,8 +99,7 @@ impl Entering {
         };
         if let Phase::Looking(look) = &mut self.phase {
             let scans = look.advance(vehicle, site)?;
-            self.take_sweep(&scans, pose, vehicle, site);
-            return None;
+            return self.take_sweep(&scans, pose, vehicle, site);
         }
         if !vehicle.helm.is_idle() {
             return None;
@@ -138,15 +138,22 @@ impl Entering {
 
     fn take_sweep(
         &mut self,
-        scans: &[fleet_maps::sensing::Scan],
+        scans: &[Scan],
         pose: Pose<Bay>,
         vehicle: &Vehicle,
         site: &mut Site,
-    ) {
+    ) -> Option<Entry> {
         let dock = site.docks.get(self.dock);
         // A sonar's fit that has led nowhere twice is more likely wrong than the map.
         let trusted = dock.filter(|_| self.attempt < 2 || !sighting::is_blurred(vehicle));
         let fit = trusted.and_then(|dock| sighting::fit(dock, scans, vehicle, pose));
+        // What a lidar cannot make out is not there, and going in anyway would mean hitting a wall.
+        if fit.is_none() && !vehicle.model.is_short_sighted() {
+            self.attempt += 1;
+            self.phase = Phase::Looking(Look::new(vehicle, pose));
+            return (self.attempt >= SIGHTED_TRIES)
+                .then_some(Entry::Failed("the dock cannot be made out"));
+        }
         let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
         self.fitted = fit.is_some();
         self.sighting = Sighting::with_robot_at(fit.or(mapped).unwrap_or(pose), vehicle, site);
@@ -157,6 +164,7 @@ impl Entering {
         {
             dock.anchor = anchor;
         }
+        None
     }
 
     /// Makes the next move towards standing square before the plate, or goes in.

@@ -4,6 +4,7 @@
 //! a strategy shares them out. Between rounds, the [`Memory`] keeps what a map cannot show.
 
 mod memory;
+mod prospect;
 mod scout;
 mod strategy;
 mod verdict;
@@ -16,6 +17,7 @@ use fleet_maps::slam::MapId;
 use fleet_proto::v1::{self, event::Topic, explore::Strategy};
 
 use self::memory::Memory;
+pub(crate) use self::prospect::Bearings;
 use self::scout::Assignment;
 pub(crate) use self::scout::{Brief, Explorer, Round, Scout};
 use self::verdict::Verdict;

@@ -3,25 +3,14 @@
 use std::sync::Arc;
 
 use fleet_maps::geometry::{Map, Point, Pose};
-use fleet_maps::planning::{Frontier, Outlook, Planner, Reach, Spot, Terrain, Traveller};
+use fleet_maps::planning::{Frontier, Planner, Reach, Terrain, Traveller};
 use fleet_proto::v1::explore::Strategy;
 
-use super::memory::{Look, SAME_PLACE, Setback};
+use super::memory::{Look, Setback};
+use super::prospect::{Bearings, HORIZON, Prospect, Sight};
 use super::strategy::{self, Bid, Bidder};
 use super::verdict::Verdict;
 use crate::robot::RobotIndex;
-
-/// No sensor is credited with seeing further than this many metres into the unknown.
-const HORIZON: f64 = 6.0;
-
-/// The furthest that a viewpoint lies from its frontier, in metres.
-const FURTHEST_VIEW: f64 = 2.5;
-
-/// The metres of driving that it is worth to stand one metre nearer the ideal distance.
-const CLOSENESS: f64 = 3.0;
-
-/// A frontier that a lidar robot can get within this many metres of needs no other robot.
-const CLOSE: f64 = 1.0;
 
 /// The longest trip, in seconds, of a slow robot to a frontier that a lidar robot could take.
 const HELPING_TRIP: f64 = 90.0;
@@ -103,25 +92,6 @@ pub(crate) struct Scout<'a> {
     appraisals: Vec<(&'a Explorer, Vec<Result<Prospect, Verdict>>)>,
 }
 
-/// A frontier, with what all explorers need to know of it.
-struct Sight {
-    frontier: Frontier,
-    /// `None` for a closed way, which is looked at whatever lies behind it.
-    outlook: Option<Outlook>,
-    viewpoints: Vec<Spot>,
-    looks: Vec<Look>,
-}
-
-/// A visit that one explorer could make.
-#[derive(Clone, Copy)]
-struct Prospect {
-    viewpoint: Spot,
-    metres: f64,
-    seconds: f64,
-    area: f64,
-    is_affordable: bool,
-}
-
 impl Round {
     pub(super) fn is_open(&self) -> bool {
         self.frontiers.iter().any(|appraised| appraised.verdict.is_open())
@@ -131,40 +101,26 @@ impl Round {
 impl<'a> Scout<'a> {
     pub fn new(terrain: &'a Arc<Terrain>, brief: &'a Brief) -> Self {
         let frontiers =
-            Frontier::all(terrain).into_iter().map(|f| (f, Some(f.outlook(terrain, HORIZON))));
-        let doors = brief.doors.iter().map(|&door| (Frontier::at(door), None));
-        let sight = |(frontier, outlook): (Frontier, Option<Outlook>)| {
-            let matters =
-                outlook.as_ref().is_none_or(|o| o.area_within(HORIZON) >= brief.least_area);
-            let viewpoints =
-                if matters { frontier.viewpoints(terrain, FURTHEST_VIEW, 0.1) } else { Vec::new() };
-            let looks = brief
-                .looks
-                .iter()
-                .filter(|look| outlook.is_some() && look.at.distance(frontier.centre) < 0.4);
-            Sight { frontier, looks: looks.copied().collect(), outlook, viewpoints }
-        };
-        Self {
-            terrain,
-            brief,
-            sights: frontiers.chain(doors).map(sight).collect(),
-            appraisals: Vec::new(),
-        }
+            Frontier::all(terrain).into_iter().map(|it| Sight::of_frontier(it, terrain, brief));
+        let doors = brief.doors.iter().map(|&door| Sight::of_door(Frontier::at(door), terrain));
+        Self { terrain, brief, sights: frontiers.chain(doors).collect(), appraisals: Vec::new() }
     }
 
     /// `from_docks` is called only if the battery is low enough for the way back to matter.
     pub fn appraise(
         &mut self,
         explorer: &'a Explorer,
-        reach: &Reach,
-        way_home: Option<f64>,
+        bearings: &Bearings<'_>,
         from_docks: impl FnOnce() -> Reach,
     ) {
-        let mut prospects: Vec<_> =
-            self.sights.iter().map(|sight| sight.prospect(explorer, reach, self.brief)).collect();
+        let mut prospects: Vec<_> = self
+            .sights
+            .iter()
+            .map(|sight| sight.prospect(explorer, bearings, self.brief))
+            .collect();
         let furthest =
             prospects.iter().flatten().map(|prospect| prospect.metres).fold(0.0, f64::max);
-        if way_home.is_some_and(|metres| {
+        if bearings.way_home.is_some_and(|metres| {
             2.0 * (furthest + metres) > explorer.range.min(explorer.full_range)
         }) {
             let from_docks = from_docks();
@@ -229,11 +185,9 @@ impl<'a> Scout<'a> {
             return;
         }
         let standing = |(index, sight): (usize, &Sight)| {
-            let is_shared = lidars().any(|(_, prospects)| prospects[index].is_ok());
-            let was_seen = sight
-                .looks
-                .iter()
-                .any(|look| !look.short_sighted && look.from.distance(look.at) < CLOSE);
+            let is_shared =
+                lidars().any(|(_, prospects)| prospects[index].is_ok_and(|it| it.is_close));
+            let was_seen = sight.has_baffled_a_lidar();
             (is_shared, was_seen, sight.area_within(HORIZON))
         };
         let standings: Vec<_> = self.sights.iter().enumerate().map(standing).collect();
@@ -297,7 +251,7 @@ impl<'a> Scout<'a> {
         let lidars = self.appraisals.iter().filter(|(explorer, _)| !explorer.is_short_sighted);
         let reached = self.sights.iter().enumerate().filter_map(|(index, sight)| {
             let prospect = lidars.clone().find_map(|(_, prospects)| prospects[index].ok())?;
-            (sight.outlook.is_some() && prospect.area > 1.0)
+            (!sight.is_door() && prospect.is_close && prospect.area > 1.0)
                 .then_some((sight.frontier.centre, prospect.viewpoint.position))
         });
         Legacy { terrain: self.terrain.clone(), reached: reached.collect() }
@@ -330,66 +284,5 @@ impl<'a> Scout<'a> {
             .take(8)
             .filter_map(door)
             .collect()
-    }
-}
-
-impl Sight {
-    fn area_within(&self, range: f64) -> f64 {
-        self.outlook.as_ref().map_or(1.0, |outlook| outlook.area_within(range))
-    }
-
-    fn prospect(
-        &self,
-        explorer: &Explorer,
-        reach: &Reach,
-        brief: &Brief,
-    ) -> Result<Prospect, Verdict> {
-        let (centre, most) = (self.frontier.centre, self.area_within(HORIZON));
-        if self.outlook.is_some() && most < brief.least_area {
-            return Err(Verdict::Trifling);
-        }
-        let looks =
-            || self.looks.iter().filter(|look| look.short_sighted == explorer.is_short_sighted);
-        if looks().count() >= if most < 1.0 { 1 } else { 2 } {
-            return Err(Verdict::Inscrutable);
-        }
-        let ideal = (0.4 * explorer.sight).min(0.6);
-        let score = |spot: &Spot| {
-            let distance = spot.position.distance(centre);
-            let suits = distance <= 0.75 * explorer.sight
-                && spot.clearance >= explorer.traveller.turning_room
-                && !(spot.exposed && explorer.is_short_sighted)
-                && looks().all(|look| look.from.distance(spot.position) > 0.3);
-            Some((
-                *spot,
-                reach.cost_to(spot).filter(|_| suits)? + CLOSENESS * (distance - ideal).abs(),
-            ))
-        };
-        let Some((viewpoint, _)) =
-            self.viewpoints.iter().filter_map(score).min_by(|a, b| a.1.total_cmp(&b.1))
-        else {
-            return Err(if looks().next().is_some() {
-                Verdict::Inscrutable
-            } else {
-                Verdict::TooNarrow
-            });
-        };
-        let setbacks =
-            explorer.setbacks.iter().filter(|setback| setback.at.distance(centre) < SAME_PLACE);
-        if let Some(is_final) = setbacks.map(|setback| setback.is_final).max() {
-            return Err(if is_final { Verdict::Blocked } else { Verdict::PutOff });
-        }
-        let metres = reach.length_to(&viewpoint).unwrap_or(0.0);
-        // Tight places and the first turn take time, though not as much as the planner charges.
-        let effort = (2.0 * metres + reach.cost_to(&viewpoint).unwrap_or(0.0)) / 3.0;
-        let distance = viewpoint.position.distance(centre);
-        let through_gap = ((self.frontier.length + 0.8) / distance).min(1.0);
-        Ok(Prospect {
-            viewpoint,
-            metres,
-            seconds: effort / explorer.pace + explorer.look_time,
-            area: through_gap * self.area_within(explorer.sight - (distance - ideal).max(0.0)),
-            is_affordable: true,
-        })
     }
 }

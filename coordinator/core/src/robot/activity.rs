@@ -81,6 +81,8 @@ impl Robot {
             return None;
         }
         let wish = self.wish(site);
+        // Work of its own takes it out of the way as well as parking would.
+        self.must_give_way &= self.errand.job().is_none() && self.errand.target().is_none();
         let activity = std::mem::replace(&mut self.activity, Activity::Standing);
         let (activity, milestone) = self.step(activity, wish, site);
         self.activity = activity;

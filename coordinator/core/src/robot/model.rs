@@ -119,9 +119,11 @@ impl Model {
         let mut traveller = Traveller::new(&self.outline);
         traveller.follows_curves = self.drive.follows_curves;
         traveller.turn_cost = self.drive.max_speed / self.drive.max_turn_rate.max(0.01);
+        traveller.squeezing_room = traveller.passing_room.min(self.outline.half_width() + 0.07);
         if self.is_short_sighted() {
             // It stops to turn wherever a leg ends, and is less sure of where that is.
             traveller.passing_room = self.outline.radius() + 0.05;
+            traveller.squeezing_room = self.outline.half_width() + 0.06;
             traveller.turning_room = self.outline.radius() + 0.08;
             traveller.comfortable_room = self.outline.radius() + 0.28;
             traveller.wall_reach = Some((0.7 * self.sight()).max(traveller.comfortable_room + 0.1));

@@ -145,6 +145,9 @@ impl Tangle {
             let points = robot.claim.path.iter().copied().chain(halfway);
             obstacles.extend(points.map(|point| Obstacle::with_toll(point, berth, toll)));
         }
-        Planner::new(&self.terrain, party.traveller, party.pose, &obstacles)
+        // Waiting a little longer is always better than squeezing through somewhere.
+        let mut traveller = party.traveller;
+        traveller.squeezing_room = traveller.passing_room;
+        Planner::new(&self.terrain, traveller, party.pose, &obstacles)
     }
 }
