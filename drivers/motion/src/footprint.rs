@@ -43,6 +43,11 @@ impl Footprint {
             + self.rounding
     }
 
+    /// How far the robot reaches to each side.
+    pub(crate) fn half_width(&self) -> f64 {
+        self.half_width + self.rounding
+    }
+
     /// How far the robot reaches ahead of its origin.
     pub(crate) fn front(&self) -> f64 {
         self.middle + self.half_length + self.rounding

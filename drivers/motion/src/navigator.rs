@@ -109,6 +109,8 @@ impl Navigator {
         let trouble = Trouble::worst([trouble, blindness]);
         if let Some(trouble) = trouble.as_ref().filter(|trouble| trouble.stops_the_robot()) {
             self.pilot.end(Outcome::Halted, &trouble.detail, &[], cx.now());
+            // It is not ready again until it has fresh senses.
+            self.sensed = None;
         }
         if self.health.as_ref() != Some(&trouble) {
             match &trouble {
@@ -275,7 +277,7 @@ impl Navigator {
             let Some(pose) = self.track.at(fan.time) else { continue };
             if began < ended {
                 let Some(velocity) = self.track.velocity_between(began, ended) else { continue };
-                fan.deskew(velocity, -self.mount.heading());
+                fan.deskew(velocity, self.mount);
             }
             self.obstacles.see(&fan, pose, self.mount, &self.footprint, self.reach);
             self.swept = Some((began, ended));

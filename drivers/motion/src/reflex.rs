@@ -45,7 +45,7 @@ impl Reflex<'_> {
         let unit = Twist { forward: distance.signum(), turn: distance.signum() * curvature };
         let swing = 1.0 + curvature.abs() * self.footprint.radius();
         let length = distance.abs();
-        self.sweep(length, length, swing, DRIVING, |along| unit.after(along))
+        self.sweep(length, length, swing, self.driving(), |along| unit.after(along))
     }
 
     /// The first contact in a turn on the spot through `angle`.
@@ -60,7 +60,7 @@ impl Reflex<'_> {
         let ahead = |along| course.pose_ahead(along).map_or(Pose::identity(), |on| into_body * on);
         // Curves tighter than this assumes are taken slowly, and `on_arc` guards them.
         const SWING: f64 = 1.5;
-        self.sweep(distance, distance, SWING, DRIVING, ahead)
+        self.sweep(distance, distance, SWING, self.driving(), ahead)
     }
 
     /// Metres from the outline to the nearest moving thing that is not behind the robot.
@@ -68,6 +68,12 @@ impl Reflex<'_> {
         let into_body = self.pose.inverse();
         let movers = self.obstacles.moving().iter().map(|&point| into_body * point);
         movers.filter(|point| point.x > 0.0).map(|p| self.footprint.clearance(p)).reduce(f64::min)
+    }
+
+    /// A round robot is as wide as its turning circle, and must pass wherever that fits.
+    fn driving(&self) -> Margins {
+        let spare = self.footprint.radius() - self.footprint.half_width();
+        Margins { still: DRIVING.still.min(TURNING.still + spare), ..DRIVING }
     }
 
     /// Moves the outline through `pose_at` from 0 to `length`, in strides as long as the clearance

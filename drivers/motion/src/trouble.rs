@@ -37,7 +37,8 @@ impl Trouble {
         })
     }
 
-    pub(crate) fn stops_the_robot(&self) -> bool {
+    /// Whether the robot cannot be driven.
+    pub fn stops_the_robot(&self) -> bool {
         self.state != State::Degraded
     }
 }

@@ -33,7 +33,8 @@ impl Driver for Pi {
         let footprint = settings.outline.footprint(Footprint::rectangle(0.165, 0.165, 0.29))?;
         let mut navigator = Navigator::new(limits(&settings), footprint);
         navigator.describe(description(&settings)?, cx);
-        let mut odometer = Odometer::new(settings.ticks_per_metre, settings.wheel_base);
+        let mut odometer =
+            Odometer::new(settings.ticks_per_metre, settings.wheel_base, settings.backlash);
         if let Some((pose, counts)) = setup.snapshot().and_then(|s| navigator.restore(s, cx.now()))
         {
             odometer.resume(pose, counts);
@@ -150,13 +151,16 @@ fn description(settings: &Settings) -> Result<v1::Description, Error> {
         sweep_time: 2.0 * optics.period,
         ..Default::default()
     };
-    let curve = if settings.battery_pin.is_some() { &settings.battery_curve[..] } else { &[] };
+    let mut battery = fleet_motion::battery(settings.battery_minutes, &settings.battery_curve)?;
+    if settings.battery_pin.is_none() {
+        battery.curve.clear();
+    }
     let noise = v1::OdometryNoise { distance: 0.01, turn: 0.02, veer: 0.6_f64.to_radians() };
     Ok(v1::Description {
         model: "Raspberry Pi robot".into(),
         odometry_noise: Some(noise),
         sensors: vec![lidar],
-        battery: Some(fleet_motion::battery(settings.battery_minutes, curve)?),
+        battery: Some(battery),
         docking: v1::Docking::Reverse.into(),
         ..Default::default()
     })

@@ -22,6 +22,8 @@ pub struct Settings {
     /// Metres between the driven wheels.
     pub(crate) wheel_base: f64,
     pub(crate) ticks_per_metre: f64,
+    /// Metres that a wheel can roll each way from the middle of its gears' play.
+    pub(crate) backlash: f64,
     pub(crate) outline: Shape,
     /// Replaces the gains that the sketch was built with.
     pub(crate) pid: Option<Pid>,
@@ -72,6 +74,8 @@ impl Default for Settings {
             min_speed: 0.14,
             wheel_base: 0.29,
             ticks_per_metre: 3372.0,
+            // 1.7° of a wheel 0.145 m across.
+            backlash: 0.002_15,
             outline: Shape::default(),
             pid: None,
             bumpers: Vec::new(),
@@ -92,6 +96,7 @@ impl Settings {
         check_range("min_speed", self.min_speed, 0.01..=self.max_speed.min(0.3))?;
         check_range("wheel_base", self.wheel_base, 0.05..=1.5)?;
         check_range("ticks_per_metre", self.ticks_per_metre, 200.0..=200_000.0)?;
+        check_range("backlash", self.backlash, 0.0..=0.02)?;
         check_range("battery_full_scale", self.battery_full_scale, 1.0..=100.0)?;
         if let Some(pid) = self.pid {
             // The sketch reads all four gains into one unchecked buffer of 16 bytes.

@@ -1,1 +1,25 @@
 //! Fleet driver for ROS 1 and ROS 2 robots, through rosbridge.
+#![forbid(unsafe_code)]
+
+mod bridge;
+mod driver;
+mod frames;
+mod messages;
+mod settings;
+mod socket;
+mod timeline;
+
+pub use driver::Ros;
+
+fleet_driver_sdk::export_driver!(ros, Ros);
+
+/// Property tests draw the same cases in every run, unless `PROPTEST_RNG_SEED` is set.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    let config = Config { failure_persistence: None, ..Config::default() };
+    match config.rng_seed {
+        RngSeed::Random => Config { rng_seed: RngSeed::Fixed(1), ..config },
+        _ => config,
+    }
+}

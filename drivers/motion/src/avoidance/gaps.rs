@@ -9,7 +9,7 @@ const RAYS: usize = 240;
 /// Metres to each side of a point that it hides, so that a wall of points has no holes.
 const THICKNESS: f64 = 0.035;
 /// Metres that a robot gives an obstacle on top of the clearance it needs, where there is room.
-const COMFORT: f64 = 0.07;
+pub(super) const COMFORT: f64 = 0.07;
 
 /// An opening that is wide enough for the robot.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +18,8 @@ pub(super) struct Gap {
     pub middle: Point<Odom>,
     /// The unit vector square to it.
     pub normal: Vector,
+    /// Whether the robot has to keep to the very middle.
+    pub is_tight: bool,
 }
 
 /// The gaps that a robot which needs `clearance` metres all round would see from `viewpoint`.
@@ -47,17 +49,19 @@ pub(super) fn visible_gaps(
             continue;
         }
         let berth = (width / 2.0).min(clearance + COMFORT);
+        let is_tight = berth == width / 2.0;
         let mut cross = |across: Vector| {
             gaps.push(Gap {
                 middle: edge + across * berth,
                 normal: Vector::new(-across.y, across.x),
+                is_tight,
             });
         };
         if let Some(opposite) = opposite {
             cross((opposite - edge) / width);
         }
         // The far side of a wide opening does not matter: the robot just rounds the edge.
-        if berth < width / 2.0 {
+        if !is_tight {
             cross(aside);
         }
     }

@@ -3,15 +3,22 @@
 use fleet_geometry::{Odom, Point};
 
 use super::Corridor;
-use super::gaps::visible_gaps;
+use super::gaps::{COMFORT, visible_gaps};
+use crate::Footprint;
 
 /// Metres kept between the turning circle and any obstacle. With the whole circle clear the robot
-/// clips no corner, and can turn wherever it has to.
+/// clips no corner, and can turn wherever it has to. Its sides get twice as much.
 const MARGIN: f64 = 0.025;
 /// Metres of clear path that are skipped before rejoining, so as not to do so at a right angle.
 const LEAD_OUT: f64 = 0.3;
+/// Each waypoint may mean a stop and a turn, which is worth this many metres.
+const WAYPOINT_COST: f64 = 0.15;
+/// A way with only just enough room may prove to have too little, which is worth this many.
+const SQUEEZE_COST: f64 = 0.6;
 /// Places nearer to each other than this many metres count as one.
 const SAME_PLACE: f64 = 0.06;
+/// Nothing new is seen from within this many metres of an earlier viewpoint.
+const SAME_VIEW: f64 = 0.18;
 /// The search looks round from this many places at most, which bounds its time.
 const MOST_VIEWS: usize = 120;
 
@@ -20,24 +27,29 @@ struct Place {
     /// Metres on the best known way from the start.
     cost: f64,
     previous: Option<usize>,
+    /// Whether it lines the robot up with a gap so tight that no place nearby would do instead.
+    is_tight: bool,
     is_settled: bool,
 }
 
-/// A way from `start` to a point of the path `ahead` past what obstructs it, for a robot that
-/// sweeps `radius`. There is none if the path ends in the obstacle or the corridor is too tight.
+/// A way from `start` to a point of the path `ahead` past what obstructs it. There is
+/// none if the path ends in the obstacle or the corridor is too tight.
 pub(crate) fn find_detour(
     start: Point<Odom>,
     ahead: &[Point<Odom>],
     corridor: &Corridor,
     obstacles: impl Iterator<Item = Point<Odom>>,
-    radius: f64,
+    footprint: &Footprint,
 ) -> Option<Vec<Point<Odom>>> {
-    let space = Space { obstacles: obstacles.collect(), clearance: radius + MARGIN, corridor };
+    let clearance = (footprint.radius() + MARGIN).max(footprint.half_width() + 2.0 * MARGIN);
+    let space = Space { obstacles: obstacles.collect(), clearance, corridor };
     let goal = space.rejoining_point(ahead)?;
-    let place = |point, cost| Place { point, cost, previous: None, is_settled: false };
+    let place =
+        |point, cost| Place { point, cost, previous: None, is_tight: false, is_settled: false };
     let mut places = vec![place(goal, f64::INFINITY), place(start, 0.0)];
 
-    for _ in 0..MOST_VIEWS {
+    let mut viewpoints = Vec::new();
+    while viewpoints.len() < MOST_VIEWS {
         let estimate = |i: &usize| places[*i].cost + places[*i].point.distance(goal);
         let open =
             (0..places.len()).filter(|&i| !places[i].is_settled && places[i].cost.is_finite());
@@ -49,19 +61,25 @@ pub(crate) fn find_detour(
             return Some(way);
         }
         places[current].is_settled = true;
-        let Place { point: here, cost, .. } = places[current];
+        let Place { point: here, cost, is_tight, .. } = places[current];
+        if !is_tight && viewpoints.iter().any(|&known| here.distance(known) < SAME_VIEW) {
+            continue;
+        }
+        viewpoints.push(here);
 
-        for point in space.waypoints(here) {
-            let is_new = places.iter().all(|known| known.point.distance(point) > SAME_PLACE);
-            if is_new && corridor.admits(point) && space.is_clear(point) {
-                places.push(place(point, f64::INFINITY));
+        for (point, is_tight) in space.waypoints(here) {
+            let is_same = |known: &Place| known.point.distance(point) < SAME_PLACE;
+            if !places.iter().any(is_same) && corridor.admits(point) && space.is_clear(point) {
+                places.push(Place { is_tight, ..place(point, f64::INFINITY) });
             }
         }
         for next in places.iter_mut().filter(|place| !place.is_settled) {
-            // Each waypoint may mean a stop and a turn, which is worth some distance.
-            let through_here = cost + here.distance(next.point) + 0.15;
-            if through_here < next.cost && space.is_passable(here, next.point) {
-                (next.cost, next.previous) = (through_here, Some(current));
+            let through_here = cost + here.distance(next.point) + WAYPOINT_COST;
+            if through_here < next.cost
+                && let Some(penalty) = space.passage(here, next.point)
+                && through_here + penalty < next.cost
+            {
+                (next.cost, next.previous) = (through_here + penalty, Some(current));
             }
         }
     }
@@ -79,13 +97,21 @@ impl Space<'_> {
         self.obstacles.iter().all(|&other| (other - point).norm_squared() >= self.clearance.powi(2))
     }
 
-    /// A robot that starts too near to an obstacle may take any way that does not bring it nearer.
-    fn is_passable(&self, from: Point<Odom>, to: Point<Odom>) -> bool {
-        let is_passed = |&obstacle: &Point<Odom>| {
+    /// What the straight way costs on top of its length, if it is passable. A robot that starts too
+    /// near to an obstacle may take any way that does not bring it nearer.
+    fn passage(&self, from: Point<Odom>, to: Point<Odom>) -> Option<f64> {
+        let comfortable = self.clearance + COMFORT / 2.0;
+        let mut penalty = 0.0;
+        for &obstacle in &self.obstacles {
             let squared = (obstacle.onto_segment(from, to) - obstacle).norm_squared();
-            squared >= self.clearance.powi(2) || squared.sqrt() >= from.distance(obstacle) - 0.005
-        };
-        self.obstacles.iter().all(is_passed) && self.corridor.contains_way(from, to)
+            if squared < comfortable.powi(2) && squared.sqrt() < from.distance(obstacle) - 1e-3 {
+                if squared < self.clearance.powi(2) {
+                    return None;
+                }
+                penalty = SQUEEZE_COST;
+            }
+        }
+        self.corridor.contains_way(from, to).then_some(penalty)
     }
 
     /// A clear point of the path beyond its last obstructed stretch that has one.
@@ -98,8 +124,11 @@ impl Space<'_> {
     }
 
     /// For each gap in view: a spot one radius in front of it, its middle, and one radius on.
-    fn waypoints(&self, viewpoint: Point<Odom>) -> impl Iterator<Item = Point<Odom>> {
+    /// Each comes with whether its gap is tight.
+    fn waypoints(&self, viewpoint: Point<Odom>) -> impl Iterator<Item = (Point<Odom>, bool)> {
         let gaps = visible_gaps(viewpoint, &self.obstacles, self.clearance).into_iter();
-        gaps.flat_map(|gap| [0.0, -1.0, 1.0].map(|n| gap.middle + gap.normal * n * self.clearance))
+        gaps.flat_map(|gap| {
+            [0.0, -1.0, 1.0].map(|n| (gap.middle + gap.normal * n * self.clearance, gap.is_tight))
+        })
     }
 }

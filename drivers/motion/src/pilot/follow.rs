@@ -79,7 +79,9 @@ impl Follow {
         }
         let mut speed = self.path.speed;
         if let Some(contact) = contact {
-            match at.speed_within(OWN_SHARE * (contact.after - STANDOFF)) {
+            // Once it has stopped, it does not inch on with every flicker of the scan.
+            let standoff = STANDOFF + if at.commanded.forward == 0.0 { 0.05 } else { 0.0 };
+            match at.speed_within(OWN_SHARE * (contact.after - standoff)) {
                 Some(safe) => speed = speed.min(safe),
                 None => return Step::Blocked(contact.obstacle),
             }
@@ -129,8 +131,8 @@ impl Follow {
         let here = at.pose.position();
         let ahead: Vec<_> = self.rest_of_path(at).points_ahead(0.05).collect();
         let corridor = Corridor::new(&self.path.points, self.path.leeway);
-        let radius = at.footprint.radius();
-        let Some(detour) = find_detour(here, &ahead, &corridor, at.obstacles.points(), radius)
+        let Some(detour) =
+            find_detour(here, &ahead, &corridor, at.obstacles.points(), at.footprint)
         else {
             return false;
         };

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::time::Duration;
 
-use fleet_geometry::{Point, Sensor, Timestamp};
+use fleet_geometry::{Body, Point, Pose, Sensor, Timestamp, wrap_angle};
 
 use crate::Twist;
 
@@ -41,17 +41,20 @@ impl Fan {
         (self.time - half, self.time + half)
     }
 
-    /// Makes the sweep look as if taken all at once, by a sensor that moved along its own
-    /// `heading` at `velocity`. A turn only stretches the fan. Of the travel, the part along each
-    /// beam is taken out; the part across it slides a point along the surface that it faces.
-    pub(crate) fn deskew(&mut self, velocity: Twist, heading: f64) {
+    /// Makes the sweep look as if taken all at once, from `mount` on a robot that moved at
+    /// `velocity`. A turn only stretches the fan. Of the sensor's travel, the part along each beam is
+    /// taken out; the part across it slides a point along the surface that it faces.
+    pub(crate) fn deskew(&mut self, velocity: Twist, mount: Pose<Body, Sensor>) {
+        let (ahead, left) =
+            (velocity.forward - velocity.turn * mount.y(), velocity.turn * mount.x());
+        let (speed, heading) = (ahead.hypot(left), left.atan2(ahead) - mount.heading());
         let middle = (self.ranges.len() as f64 - 1.0) / 2.0;
         let stretch =
             (velocity.turn * self.time_step).clamp(-0.5 * self.angle_step, self.angle_step);
         self.first_angle -= stretch * middle;
         self.angle_step += stretch;
 
-        let travel = velocity.forward * self.time_step;
+        let travel = speed * self.time_step;
         self.time_step = 0.0;
         if (travel * middle).abs() < 1e-3 {
             return;
@@ -73,7 +76,7 @@ impl Fan {
         let bearing = f64::from((point.y as f32).atan2(point.x as f32));
         let mut angle = bearing - self.first_angle + self.angle_step / 2.0;
         if !(0.0..TAU).contains(&angle) {
-            angle = fleet_geometry::wrap_angle(angle - PI) + PI;
+            angle = wrap_angle(angle - PI) + PI;
         }
         Some((angle / self.angle_step) as usize).filter(|&beam| beam < self.ranges.len())
     }
@@ -103,8 +106,6 @@ pub fn mark_open_space(ranges: &mut [f32], angle_step: f64) {
 
 #[cfg(test)]
 mod tests {
-    use fleet_geometry::Body;
-
     use super::*;
 
     #[test]
@@ -127,7 +128,7 @@ mod tests {
         };
         let mut fan = Fan::new(Timestamp::ZERO, -0.9, step, (-150..=150).map(to_wall).collect());
         fan.time_step = time_step;
-        fan.deskew(velocity, 0.0);
+        fan.deskew(velocity, Pose::identity());
         for (beam, &range) in fan.ranges.iter().enumerate() {
             let angle = fan.first_angle + beam as f64 * fan.angle_step;
             assert!((Point::<Body>::polar(range.into(), angle).x - 2.0).abs() < 0.007);

@@ -32,7 +32,7 @@ const SILENCE: f64 = 1.5;
 /// Totals that take this much longer than usual to come cannot be dated.
 const LATE: Duration = Duration::from_millis(30);
 const BATTERY_PERIOD: f64 = 0.5;
-/// Refusals of `e` in a row that show a sketch built without its base.
+/// Refusals without any totals between them that show a sketch built without its base.
 const REFUSALS: u8 = 3;
 
 /// What the base has measured.
@@ -155,7 +155,7 @@ impl Base {
                 Some(Reading::Volts(f64::from(level) / 1023.0 * settings.battery_full_scale))
             }
             _ => {
-                if let (Some(Question::Counts), Reply::Invalid) = (question, reply) {
+                if reply == Reply::Invalid {
                     self.refusals = self.refusals.saturating_add(1);
                 }
                 self.stage = Stage::Probing { asked: None };
@@ -167,7 +167,7 @@ impl Base {
     pub fn trouble(&self, now: Timestamp) -> Option<Trouble> {
         if self.refusals >= REFUSALS {
             let help = "define USE_BASE in the ROSArduinoBridge sketch, and upload it again";
-            return Some(Trouble::failed("the Arduino does not know the encoder command", help));
+            return Some(Trouble::failed("the Arduino does not know the motor commands", help));
         }
         let help = "check its cable, and that it runs ros_arduino_bridge at 57600 baud";
         let is_silent = self.counted.is_none_or(|then| now.secs_since(then) > SILENCE);

@@ -24,14 +24,18 @@ pub enum Reckoning {
 pub struct Odometer {
     ticks_per_metre: f64,
     wheel_base: f64,
+    backlash: f64,
+    /// Metres by which each motor, and so its encoder, leads its wheel.
+    play: [f64; 2],
     pose: Pose<Odom>,
     last: Option<(Timestamp, [i32; 2])>,
     doubts: u8,
 }
 
 impl Odometer {
-    pub fn new(ticks_per_metre: f64, wheel_base: f64) -> Self {
-        Self { ticks_per_metre, wheel_base, pose: Pose::identity(), last: None, doubts: 0 }
+    pub fn new(ticks_per_metre: f64, wheel_base: f64, backlash: f64) -> Self {
+        let (play, pose) = ([0.0; 2], Pose::identity());
+        Self { ticks_per_metre, wheel_base, backlash, play, pose, last: None, doubts: 0 }
     }
 
     /// The totals, for a snapshot.
@@ -64,9 +68,18 @@ impl Odometer {
             self.pose = Pose::identity();
             return Reckoning::Restarted;
         }
+        let [left, right] = [self.take_up_play(0, left), self.take_up_play(1, right)];
         let step = Twist { forward: (left + right) / 2.0, turn: (right - left) / self.wheel_base };
         self.pose = self.pose * step.after(1.0);
         Reckoning::At(self.pose)
+    }
+
+    /// How far a wheel rolls when its motor turns `metres`. Left in, the play would show as a jump
+    /// of 1.7° in heading each time that the robot turns back.
+    fn take_up_play(&mut self, wheel: usize, metres: f64) -> f64 {
+        let lead = self.play[wheel] + metres;
+        self.play[wheel] = lead.clamp(-self.backlash, self.backlash);
+        lead - self.play[wheel]
     }
 }
 
@@ -76,7 +89,7 @@ mod tests {
 
     /// What a metre-wide robot with 1,000 ticks a metre makes of readings 0.1 s apart.
     fn reckon<const N: usize>(readings: [[i32; 2]; N]) -> [Reckoning; N] {
-        let (mut odometer, mut time) = (Odometer::new(1000.0, 1.0), 0.0);
+        let (mut odometer, mut time) = (Odometer::new(1000.0, 1.0, 0.0), 0.0);
         readings.map(|counts| {
             time += 0.1;
             odometer.count(Timestamp::from_secs(time), counts)
