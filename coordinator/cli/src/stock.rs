@@ -9,6 +9,7 @@ static LINKED: &[&Table] = &[
     &fleet_driver_nxt::DRIVER,
     &fleet_driver_pi::DRIVER,
     &fleet_driver_replay::DRIVER,
+    &fleet_driver_ros::DRIVER,
     &fleet_driver_smr::DRIVER,
 ];
 
