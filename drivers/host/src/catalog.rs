@@ -30,13 +30,15 @@ enum Origin {
 }
 
 impl Catalog {
-    /// Looks in `folders`, then in `FLEET_DRIVER_PATH`, beside the program, in `deps/` beside it and
+    /// Looks in `folders`, then in `FLEET_DRIVER_PATH`, in `deps/` beside the program, beside it and
     /// in `../lib/fleet/drivers`, and falls back on `linked`.
     pub fn new(folders: &[PathBuf], linked: &[&'static Table]) -> Self {
         let mut folders = folders.to_vec();
         folders.extend(env::split_paths(&env::var_os("FLEET_DRIVER_PATH").unwrap_or_default()));
         if let Some(home) = env::current_exe().ok().as_deref().and_then(Path::parent) {
-            folders.extend([home.into(), home.join("deps")]);
+            // Cargo always rebuilds the library in deps/, but its copy beside the program only when
+            // the driver is asked for by name, so that one may be stale.
+            folders.extend([home.join("deps"), home.into()]);
             folders.extend(home.parent().map(|prefix| prefix.join("lib/fleet/drivers")));
         }
         Self { folders, linked: linked.to_vec() }.anchored()
