@@ -65,12 +65,11 @@ impl Belief {
         self.pose = pose;
     }
 
-    /// Starts afresh at `pose`, and keeps what is known of the biases.
-    pub fn place(&mut self, pose: Pose<Map>, covariance: &Matrix3<f64>) {
+    /// Takes the pose as exact, as at the origin of a new map, and keeps what is known of the biases.
+    pub fn forget_pose(&mut self) {
         self.covariance.fixed_rows_mut::<3>(0).fill(0.0);
         self.covariance.fixed_columns_mut::<3>(0).fill(0.0);
-        self.pose = pose;
-        self.widen(&(covariance + variances(1e-3, 1e-3)));
+        self.widen(&variances(1e-3, 1e-3));
     }
 
     /// Adds to the uncertainty of the pose.

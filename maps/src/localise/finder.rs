@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
-use super::align::{difference, variances, worst_sigma};
+use super::align::{difference, worst_sigma};
 use super::correlate::{self, STEP, is_same_place, turn_step};
 use super::field::{Evidence, Field, SPACING, effective_count, moments, weights};
 use super::patch::Patch;
@@ -27,13 +27,15 @@ const HINT_ERROR: (f64, f64) = (0.45, 21_f64.to_radians());
 /// How fast a tracked trail bends: metres and radians for the root of each metre.
 const BENDING: (f64, f64) = (0.015, 1_f64.to_radians());
 
-/// An operator's word on where the robot once was.
+/// Word of where the robot once was.
 #[derive(Clone, Copy)]
 pub(crate) struct Lead {
     /// The robot at that moment, in its own map.
     pub own: Pose<Map>,
     /// The same in the map that is searched.
     pub told: Pose<Map>,
+    /// False if it is only where the robot was thought to be before it was lost.
+    pub is_stated: bool,
 }
 
 /// Where a robot's own map lies in another.
@@ -43,12 +45,20 @@ pub(crate) struct Found {
     pub target: usize,
     /// Carries the robot's own map into it.
     pub shift: Pose<Map, Map>,
-    /// Of the robot's pose in that map.
-    pub covariance: Matrix3<f64>,
+    /// The standard deviations of the robot's pose in that map, in metres and radians.
+    pub sigma: (f64, f64),
     /// The share of the robot's walls that the map has too, where it knows the place.
     pub score: f64,
     /// The metres of those walls.
     pub overlap: f64,
+}
+
+impl Found {
+    /// The place that `lead` gives, with nothing to bear it out.
+    pub fn on_trust(lead: Lead) -> Self {
+        let sigma = (HINT_ERROR.0 / 2.0, HINT_ERROR.1 / 2.0);
+        Self { target: 0, shift: lead.told * lead.own.inverse(), sigma, score: 0.0, overlap: 0.0 }
+    }
 }
 
 /// What it takes to believe in a place.
@@ -67,6 +77,8 @@ struct Demands {
 
 const WITH_A_HINT: Demands =
     Demands { overlap: 1.0, crosswise: 0.25, score: 0.8, explained: 0.0, lead: 4.0 };
+const WHERE_IT_WAS: Demands =
+    Demands { overlap: 2.5, crosswise: 0.5, score: 0.9, explained: 0.7, lead: 6.0 };
 const WITHOUT: Demands =
     Demands { overlap: 5.0, crosswise: 1.2, score: 0.92, explained: 0.8, lead: 9.0 };
 
@@ -119,7 +131,11 @@ impl Trail {
 
     /// Searches `maps`, or just the neighbourhood of a `lead`.
     pub fn find(&self, maps: &[Arc<OccupancyGrid>], lead: Option<Lead>) -> Option<Found> {
-        let demands = if lead.is_some() { &WITH_A_HINT } else { &WITHOUT };
+        let demands = match lead {
+            Some(Lead { is_stated: true, .. }) => &WITH_A_HINT,
+            Some(_) => &WHERE_IT_WAS,
+            None => &WITHOUT,
+        };
         if (self.whole.walls.len() as f64) * SPACING.0 < demands.overlap {
             return None;
         }
@@ -239,7 +255,10 @@ impl Trail {
         holds.then(|| Found {
             target: place.target,
             shift: place.frame * self.frame.inverse(),
-            covariance: place.covariance + variances(0.03, 2_f64.to_radians()),
+            sigma: (
+                worst_sigma(&place.covariance).hypot(0.03),
+                place.covariance.m33.sqrt().hypot(0.03),
+            ),
             score,
             overlap: agreeing,
         })

@@ -5,8 +5,6 @@
 //! in the shared map is looked for by the `finder`. The [`Mapper`](crate::slam::Mapper) runs all of
 //! this for any robot without a lidar.
 
-#![allow(dead_code)]
-
 mod align;
 mod belief;
 mod correlate;
@@ -22,5 +20,10 @@ mod surface;
 mod sweep_fit;
 mod tracker;
 
+pub(crate) use finder::{Found, Lead, Trail};
+pub(crate) use landmarks::fuse;
+pub(crate) use patch::Patch;
+pub(crate) use reference::{Reference, Surroundings};
 pub use sensor_model::SensorModel;
 pub use sweep_fit::{SweepFit, fit_sweep, sweep_points};
+pub(crate) use tracker::{Input, Placed, Tracker};

@@ -14,6 +14,8 @@ use crate::grid::Cell;
 
 /// Metres between the marks along a wall.
 pub(crate) const MARK_SPACING: f64 = 0.04;
+/// No more than this many metres around a robot's path are drawn as covered by it.
+pub(crate) const WIDEST_GIRTH: f64 = 1.0;
 /// The angle of one wedge of floor.
 const WEDGE: f64 = 5_f64.to_radians();
 /// The share of a sensor's reach that counts as open when nothing comes back.
@@ -91,6 +93,20 @@ impl Patch {
             let across = facet.normal.map(|normal| normal * -normal.dot(&hit.axis).signum());
             self.marks.push(Mark { facet, facing: across.unwrap_or(-hit.axis) });
         }
+    }
+
+    /// Metres from the robot to its furthest mark.
+    pub fn reach(&self) -> f64 {
+        self.marks.iter().map(|mark| mark.facet.point.coords().norm()).fold(0.0, f64::max)
+    }
+
+    /// Whether all of it is near enough to have been seen, which a damaged record's need not be.
+    pub fn is_sound(&self) -> bool {
+        let marks = self.marks.iter().map(|mark| mark.facet.point);
+        let corners = self.wedges.iter().flat_map(|wedge| wedge.corners);
+        let mut points = marks.chain(corners).chain(self.path.iter().copied());
+        points.all(|point| point.coords().norm() < 30.0)
+            && (0.0..=WIDEST_GIRTH).contains(&self.girth)
     }
 
     /// Points of open floor about `spacing` apart, well clear of every mark.

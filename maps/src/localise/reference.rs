@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::align::{Equations, robust_weight};
+use nalgebra::Matrix3;
+
+use super::align::{Equations, robust_weight, settle, variances};
 use super::patch::Patch;
 use super::reading::Reading;
 use super::sensor_model::square;
@@ -43,12 +45,8 @@ pub(crate) struct Agreement {
 impl Reference {
     /// The walls within `extent` metres of `viewpoint`.
     pub fn new(surroundings: &Surroundings, viewpoint: Point<Map>, extent: f64) -> Self {
-        // The far side of a thin wall is near enough to be mistaken for this side.
-        let faces_robot =
-            |point: Point<Map>, facing: Vector| facing.dot(&(viewpoint - point)) > -0.1;
         let survey = surroundings.survey.as_deref();
-        let surveyed =
-            survey.map_or(Vec::new(), |grid| edges(grid, viewpoint, extent, faces_robot));
+        let surveyed = survey.map_or(Vec::new(), |grid| edges(grid, viewpoint, extent));
         let mut surface = Surface::new(surveyed, viewpoint, extent);
         for lines in [true, false] {
             for (pose, patch) in &surroundings.patches {
@@ -57,7 +55,7 @@ impl Reference {
                 let seen = marks.filter_map(|mark| {
                     let (point, facing) = (*pose * mark.facet.point, rotation * mark.facing);
                     let facet = Facet { point, normal: lines.then_some(facing) };
-                    (faces_robot(point, facing) && surface.lacks(&facet)).then_some(facet)
+                    (faces(point, facing, viewpoint) && surface.lacks(&facet)).then_some(facet)
                 });
                 let mut fresh: Vec<_> = seen.collect();
                 // Where a lidar saw floor, a sonar or infrared mark was a passer-by.
@@ -66,6 +64,56 @@ impl Reference {
             }
         }
         Self { surface }
+    }
+
+    /// The walls of a survey within `reach` metres of `viewpoint`.
+    pub fn of_survey(survey: &OccupancyGrid, viewpoint: Point<Map>, reach: f64) -> Self {
+        Self {
+            surface: Surface::new(edges(survey, viewpoint, reach + 0.2), viewpoint, reach + 0.2),
+        }
+    }
+
+    /// The walls of one patch, whose frame then stands for the map's.
+    pub fn of_patch(patch: &Patch) -> Self {
+        let lines = patch.marks.iter().filter(|mark| mark.facet.normal.is_some());
+        let facets =
+            lines.map(|mark| Facet { point: mark.facet.point.cast(), normal: Some(mark.facing) });
+        Self { surface: Surface::new(facets.collect(), Point::ORIGIN, patch.reach() + 0.2) }
+    }
+
+    /// Where `patch` lies on these walls, if they overlap, and the information of that along the
+    /// patch's own axes.
+    pub fn fit_patch(
+        &self,
+        patch: &Patch,
+        guess: Pose<Map>,
+        slack: f64,
+    ) -> Option<(Pose<Map>, Matrix3<f64>)> {
+        const SIGMA: f64 = 0.02;
+        let measure = |pose: Pose<Map>| {
+            let mut equations = Equations::default();
+            for mark in &patch.marks {
+                let (point, facing) =
+                    (pose * mark.facet.point, pose.isometry().rotation * mark.facing);
+                let Some(&Facet { point: wall, normal: Some(normal) }) =
+                    self.surface.nearest(point)
+                else {
+                    continue;
+                };
+                let least_alike = if mark.facet.normal.is_some() { 0.85 } else { 0.3 };
+                if normal.dot(&facing) > least_alike && (wall - point).perp(&normal).abs() < 0.08 {
+                    let gap = (wall - point).dot(&normal);
+                    let weight = robust_weight(gap / SIGMA.hypot(slack)) / (SIGMA * SIGMA);
+                    equations.add(point - pose.position(), normal, gap, weight);
+                }
+            }
+            equations.without_false_grip()
+        };
+        let (pose, equations) = settle(guess, guess, &variances(1.0 / 0.08, 1.0 / 0.07), measure);
+        let information = equations.blurred(&variances(0.012, 0.015)).information;
+        let turn = pose.isometry().rotation.to_homogeneous();
+        let pairs = (equations.information.m11 + equations.information.m22) * SIGMA * SIGMA;
+        (pairs >= 3.0).then(|| (pose, turn.transpose() * information * turn))
     }
 
     /// What `readings` say about `pose`. A wall may be `slack` metres further off than noise allows.
@@ -162,24 +210,32 @@ fn is_free(grid: &OccupancyGrid, point: Point<Map>) -> bool {
     grid.at(point).is_some_and(|cell| cell.is_free())
 }
 
-/// A facet for each wall cell near `centre` that has floor on a side that is `wanted`.
-fn edges(
-    grid: &OccupancyGrid,
-    centre: Point<Map>,
-    extent: f64,
-    wanted: impl Fn(Point<Map>, Vector) -> bool,
-) -> Vec<Facet<Map>> {
+/// Whether a wall turns its face to `viewpoint`. The far side of a thin wall is near enough to be
+/// mistaken for this side.
+fn faces(point: Point<Map>, facing: Vector, viewpoint: Point<Map>) -> bool {
+    facing.dot(&(viewpoint - point)) > -0.1
+}
+
+/// A facet for each wall cell near `centre` that has floor on that side.
+fn edges(grid: &OccupancyGrid, centre: Point<Map>, extent: f64) -> Vec<Facet<Map>> {
     let layout = grid.layout();
     let is_edge = |&cell: &Cell| {
         let opens = |&(x, y): &(i32, i32)| {
             let (next, point) = (cell.offset(x, y), layout.centre(cell));
             grid.get(next).is_some_and(|next| next.is_free())
-                && wanted(point, (layout.centre(next) - point) / layout.resolution())
+                && faces(point, (layout.centre(next) - point) / layout.resolution(), centre)
         };
         grid.get(cell).is_some_and(|value| value.is_occupied())
             && [(1, 0), (-1, 0), (0, 1), (0, -1)].iter().any(opens)
     };
     let points: Vec<_> =
         square(layout, centre, extent).filter(is_edge).map(|cell| layout.centre(cell)).collect();
-    points.iter().map(|&point| facet_at(point, &points, 2.4 * layout.resolution())).collect()
+    let facet = |&point: &Point<Map>| {
+        let facet = facet_at(point, &points, 2.4 * layout.resolution());
+        Facet {
+            normal: facet.normal.map(|normal| normal * normal.dot(&(centre - point)).signum()),
+            ..facet
+        }
+    };
+    points.iter().map(facet).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::patch::{MARK_SPACING, Patch};
 use crate::geometry::{Map, Point, Pose, Vector};
-use crate::grid::{Cell, Grid, Layout};
+use crate::grid::{Cell, Grid, Layout, OccupancyGrid};
 
 /// The side of a cell, in metres.
 pub(crate) const CELL: f64 = 0.05;
@@ -13,8 +13,6 @@ const FLOOR: i8 = -12;
 const SILENCE: i8 = -1;
 /// Where the robot itself has been.
 const DRIVEN: i8 = -60;
-/// The sum of votes from which a cell is a wall.
-pub(crate) const OCCUPIED_FROM: i32 = 16;
 /// How deep an obstacle is taken to be, in metres.
 const DEPTH: f64 = 0.075;
 
@@ -48,7 +46,13 @@ impl SensorModel {
     }
 
     /// The votes of `patch` at `pose`, on a grid whose corner is a multiple of [`CELL`].
-    pub(crate) fn draw(self, patch: &Patch, pose: Pose<Map>) -> Grid<i8> {
+    /// There are none for what a `survey` shows, nor for what lies behind its walls.
+    pub(crate) fn draw(
+        self,
+        patch: &Patch,
+        pose: Pose<Map>,
+        survey: Option<&OccupancyGrid>,
+    ) -> Grid<i8> {
         let mut votes = Grid::filled(bounds(patch, pose), 0);
         let layout = *votes.layout();
         for wedge in &patch.wedges {
@@ -85,8 +89,23 @@ impl SensorModel {
                 }
             }
         }
+        if let Some(survey) = survey {
+            for (cell, vote) in
+                layout.cells().zip(votes.values_mut()).filter(|(_, vote)| **vote != 0)
+            {
+                *vote *= i8::from(is_news(survey, pose.position(), layout.centre(cell)));
+            }
+        }
         votes
     }
+}
+
+/// Whether `point` is unknown to the `survey`, and none of its walls hides it from `viewpoint`.
+fn is_news(survey: &OccupancyGrid, viewpoint: Point<Map>, point: Point<Map>) -> bool {
+    let steps = (viewpoint.distance(point) / (0.4 * CELL)).ceil();
+    let mut way_back = (1..steps as u32).map(|step| point.lerp(viewpoint, f64::from(step) / steps));
+    survey.at(point).is_none_or(|cell| cell.is_unknown())
+        && !way_back.any(|point| survey.at(point).is_some_and(|cell| cell.is_occupied()))
 }
 
 /// A layout that holds all that `patch` draws.

@@ -7,12 +7,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use nalgebra::Matrix3;
-
-use super::align::{settle, variances};
+use super::align::{difference, nudged, settle, variances};
 use super::belief::Belief;
 use super::field::{Evidence, Field};
-use super::patch::Patch;
+use super::patch::{Patch, WIDEST_GIRTH};
 use super::reading::Reading;
 use super::reference::{Agreement, Reference, Surroundings};
 use super::sensor_model::covering;
@@ -41,14 +39,39 @@ pub(crate) enum Input {
     Scan(Scan),
 }
 
+impl Input {
+    pub fn time(&self) -> Timestamp {
+        match self {
+            Self::Odometry(time, _) => *time,
+            Self::Scan(scan) => scan.time,
+        }
+    }
+
+    fn odometry(&self) -> Pose<Odom> {
+        match self {
+            Self::Odometry(_, odometry) => *odometry,
+            Self::Scan(scan) => scan.odometry,
+        }
+    }
+}
+
 /// A patch, and where the robot was as it took the last reading of it.
 #[derive(Clone)]
 pub(crate) struct Placed {
     pub patch: Arc<Patch>,
     pub pose: Pose<Map>,
+    pub time: Timestamp,
     pub odometry: Pose<Odom>,
+    /// The move since the patch before, by odometry with its biases taken out.
+    pub step: Pose<Body>,
     /// Whether the pose is good enough to draw from.
     pub is_sure: bool,
+}
+
+impl Placed {
+    pub fn has_landmarks(&self) -> bool {
+        self.is_sure && !self.patch.landmarks.is_empty()
+    }
 }
 
 /// What came of a batch of inputs.
@@ -70,6 +93,10 @@ struct Gathering {
     path: Vec<Point<Map>>,
     metres: f64,
     radians: f64,
+    /// The move since the last patch closed.
+    step: Pose<Body>,
+    /// The patch as it was last looked at, and the odometry then.
+    draft: Option<(Pose<Odom>, Arc<Patch>)>,
 }
 
 /// One short-sighted robot's estimate of where it is.
@@ -80,8 +107,11 @@ pub(crate) struct Tracker {
     belief: Belief,
     /// The same with the open patch too.
     provisional: Belief,
-    odometry: Option<(Timestamp, Pose<Odom>)>,
-    last_moved: Timestamp,
+    odometry: Pose<Odom>,
+    now: Timestamp,
+    last_moved: Option<Timestamp>,
+    /// Metres that its sensors reach.
+    reach: f64,
     last_looked: Option<Timestamp>,
     open: Gathering,
     witnesses: VecDeque<(Pose<Map>, Reading)>,
@@ -90,15 +120,17 @@ pub(crate) struct Tracker {
 }
 
 impl Tracker {
-    /// A robot that stands at `pose`.
-    pub fn new(outline: &Outline, noise: OdometryNoise, pose: Pose<Map>) -> Self {
-        let belief = Belief::new(pose, noise);
+    /// A robot that stands at the origin of the map and of its odometry.
+    pub fn new(outline: &Outline, noise: OdometryNoise) -> Self {
+        let belief = Belief::new(Pose::identity(), noise);
         Self {
-            girth: outline.half_width().min(outline.front()).min(outline.rear()),
+            girth: outline.half_width().min(outline.front()).min(outline.rear()).min(WIDEST_GIRTH),
             belief,
             provisional: belief,
-            odometry: None,
-            last_moved: Timestamp::ZERO,
+            odometry: Pose::identity(),
+            now: Timestamp::ZERO,
+            last_moved: None,
+            reach: 0.0,
             last_looked: None,
             open: Gathering::default(),
             witnesses: VecDeque::new(),
@@ -112,37 +144,40 @@ impl Tracker {
     }
 
     /// The newest odometry taken in.
-    pub fn odometry(&self) -> Option<Pose<Odom>> {
-        self.odometry.map(|(_, pose)| pose)
+    pub fn odometry(&self) -> Pose<Odom> {
+        self.odometry
+    }
+
+    /// Metres that the robot's sensors have been seen to reach.
+    pub fn reach(&self) -> f64 {
+        self.reach
+    }
+
+    /// The open patch as it was last looked at, and its pose from the present one.
+    pub fn draft(&self) -> Option<(Pose<Body>, Arc<Patch>)> {
+        self.open.draft.clone().map(|(odometry, patch)| (self.odometry.to(odometry), patch))
     }
 
     /// Takes in `inputs`, in the order that they came.
-    pub fn advance(&mut self, inputs: Vec<Input>, mut around: Surroundings) -> Progress {
+    pub fn advance(&mut self, inputs: Vec<Input>, around: &mut Surroundings) -> Progress {
         let mut progress = Progress::default();
         for input in inputs {
-            let (time, odometry) = match &input {
-                Input::Odometry(time, odometry) => (*time, *odometry),
-                Input::Scan(scan) => (scan.time, scan.odometry),
-            };
-            let (_, last) = *self.odometry.get_or_insert_with(|| {
-                self.last_moved = time;
-                (time, odometry)
-            });
-            let step = last.to(odometry);
+            let step = self.odometry.to(input.odometry());
             if self.is_due_to_close(step) {
-                self.close(&mut around, &mut progress);
+                self.close(around, &mut progress);
             }
-            self.drive(time, step);
-            self.odometry = Some((time, odometry));
+            (self.now, self.odometry) = (input.time(), input.odometry());
+            self.drive(step);
             if let Input::Scan(scan) = &input {
-                self.gather(scan, &around);
+                self.gather(scan, around);
             }
         }
         if self.is_due_to_look() && !progress.is_lost {
-            let (belief, draft, agreement) = self.assess(&around);
+            let (belief, draft, agreement) = self.assess(around);
             progress.is_lost = self.is_lost(agreement);
-            (self.provisional, progress.draft) = (belief, Some(draft));
-            self.last_looked = self.odometry.map(|(time, _)| time);
+            self.open.draft = Some((self.odometry, draft.patch.clone()));
+            (self.provisional, progress.draft, self.last_looked) =
+                (belief, Some(draft), Some(self.now));
         }
         progress
     }
@@ -168,10 +203,12 @@ impl Tracker {
             around.patches.push((placed.pose, placed.patch.clone()));
         }
         progress.closed.push(placed);
+        progress.draft = None;
     }
 
-    /// Follows the map when that moves by `shift`.
-    pub fn carry(&mut self, shift: Pose<Map, Map>) {
+    /// Follows the map, which has moved so that the estimate is now at `pose`.
+    pub fn carry_to(&mut self, pose: Pose<Map>) {
+        let shift = pose * self.provisional.pose.inverse();
         self.belief.carry(shift);
         self.provisional.carry(shift);
         let readings = self.open.readings.iter_mut().chain(&mut self.witnesses);
@@ -179,51 +216,61 @@ impl Tracker {
         self.open.path.iter_mut().for_each(|point| *point = shift * *point);
     }
 
-    /// Takes the robot to be at `pose` now, wherever it was thought to be.
-    pub fn place(&mut self, pose: Pose<Map>, covariance: &Matrix3<f64>) {
-        self.carry(pose * self.belief.pose.inverse());
-        self.belief.place(pose, covariance);
-        (self.provisional, self.agreement, self.last_looked) =
-            (self.belief, Agreement::default(), None);
+    /// Takes the pose to be less sure than it was, by these standard deviations.
+    pub fn doubt(&mut self, metres: f64, radians: f64) {
+        self.belief.widen(&variances(metres, radians));
+        self.provisional.widen(&variances(metres, radians));
+        self.last_looked = None;
     }
 
-    /// Drops the readings in hand, which may come from before the robot was carried away.
-    pub fn forget(&mut self) {
-        self.open = Gathering::default();
-        self.witnesses.clear();
+    /// Takes in a measurement of the pose. The patch must have been closed.
+    pub fn fuse(&mut self, pose: Pose<Map>, sigma_m: f64, sigma_rad: f64) {
+        // The place that it was measured from is only as good as the map around it.
+        let measured = variances(sigma_m.hypot(0.02), sigma_rad.hypot(0.02));
+        let before = self.belief.pose_covariance();
+        let Some(gain) = (before + measured).try_inverse().map(|inverse| before * inverse) else {
+            return;
+        };
+        let revised = nudged(self.belief.pose, &(gain * difference(self.belief.pose, pose)));
+        self.belief.revise(revised, &(before - gain * before));
+        self.provisional = self.belief;
     }
 
-    /// Takes the next odometry to be where the robot is now.
-    pub fn restart_odometry(&mut self) {
-        self.odometry = None;
-        self.belief.widen(&variances(0.05, 5_f64.to_radians()));
+    /// Starts on a new map at `odometry`. The readings in hand may be from before the robot was
+    /// carried away, so all that it keeps is what it has learned of its wheels.
+    pub fn begin_anew(&mut self, odometry: Pose<Odom>) {
+        self.belief.forget_pose();
+        (self.provisional, self.odometry) = (self.belief, odometry);
+        (self.open, self.witnesses, self.agreement) = Default::default();
+        self.last_moved = None;
     }
 
     fn standing(&self) -> f64 {
-        self.odometry.map_or(0.0, |(time, _)| time.secs_since(self.last_moved))
+        self.last_moved.map_or(0.0, |time| self.now.secs_since(time))
     }
 
     fn is_due_to_close(&self, step: Pose<Body>) -> bool {
-        let is_long = self.open.metres >= LONGEST_PATCH.0 || self.open.radians >= LONGEST_PATCH.1;
+        let is_long = self.open.metres + step.position().coords().norm() > LONGEST_PATCH.0
+            || self.open.radians + step.heading().abs() > LONGEST_PATCH.1;
         is_motion(step) && (is_long || self.standing() >= SHORTEST_STOP)
     }
 
-    /// Once a second, and less often when the robot has stood for longer than any sweep takes.
+    /// With each batch, but seldom once the robot has stood for longer than any sweep takes.
     fn is_due_to_look(&self) -> bool {
-        let interval = if self.standing() < 25.0 { 1.0 } else { 10.0 };
-        let is_due = |now: Timestamp| {
-            self.last_looked.is_none_or(|last| now.secs_since(last).abs() >= interval)
-        };
-        self.odometry.is_some_and(|(now, _)| is_due(now))
+        self.standing() < 25.0
+            || self.last_looked.is_none_or(|last| self.now.secs_since(last).abs() >= 10.0)
     }
 
-    fn drive(&mut self, time: Timestamp, step: Pose<Body>) {
+    fn drive(&mut self, step: Pose<Body>) {
+        self.open.step = self.open.step * self.belief.unbiased(step);
         self.belief.predict(step);
         self.provisional.predict(step);
-        self.open.metres += step.position().coords().norm();
-        self.open.radians += step.heading().abs();
-        if is_motion(step) {
-            self.last_moved = time;
+        if !self.open.path.is_empty() {
+            self.open.metres += step.position().coords().norm();
+            self.open.radians += step.heading().abs();
+        }
+        if is_motion(step) || self.last_moved.is_none() {
+            self.last_moved = Some(self.now);
         }
         let here = self.belief.pose.position();
         if self.open.path.last().is_none_or(|last| last.distance(here) > 0.03) {
@@ -234,6 +281,7 @@ impl Tracker {
     fn gather(&mut self, scan: &Scan, around: &Surroundings) {
         for mut reading in Reading::all(scan) {
             reading.sensor.max_range = reading.sensor.max_range.min(LONGEST_REACH);
+            self.reach = self.reach.max(reading.sensor.max_range);
             if reading.range > 1.05 * LONGEST_REACH {
                 reading.range = f64::INFINITY;
             }
@@ -265,8 +313,7 @@ impl Tracker {
         patch.girth = self.girth;
         let fresh = &readings[self.witnesses.len()..];
 
-        let reach = fresh.iter().map(|reading| reading.sensor.max_range).fold(0.0, f64::max);
-        let extent = reach + LONGEST_PATCH.0 + 0.2;
+        let extent = self.reach + LONGEST_PATCH.0 + 0.2;
         let mut belief = self.belief;
         if belief.blur() > SHARP {
             narrow(&mut belief, &patch, around, extent);
@@ -281,8 +328,12 @@ impl Tracker {
         // With no survey to spoil, an uncertain map is better than none.
         let is_sure = (around.survey.is_none() || belief.blur() < 0.1)
             && agreement.against < 4.0 + 0.5 * agreement.with;
-        let odometry = self.odometry().unwrap_or_default();
-        (belief, Placed { patch: Arc::new(patch), pose: belief.pose, odometry, is_sure }, agreement)
+        let (time, odometry, step) = (self.now, self.odometry, self.open.step);
+        (
+            belief,
+            Placed { patch: Arc::new(patch), pose: belief.pose, time, odometry, step, is_sure },
+            agreement,
+        )
     }
 
     /// The belief after laying `readings` on the walls, searching from `start`.

@@ -29,7 +29,7 @@ pub(super) enum Done {
 impl Task {
     /// Whether a robot's pose waits for this. Such tasks are short, and should be run first.
     pub fn is_urgent(&self) -> bool {
-        matches!(*self.0, Job::Lidar(_) | Job::Short(_))
+        matches!(*self.0, Job::Lidar(_)) || matches!(&*self.0, Job::Short(job) if job.is_urgent())
     }
 
     /// Does the work.

@@ -91,18 +91,27 @@ impl Atlas {
         self.unsaved.insert(Record::Ties);
     }
 
-    /// Puts `start`, the frame of a short-sighted robot's chain, at `place` in another map, which
-    /// keeps its frame. Calling it again refines the place.
-    #[allow(dead_code)]
-    pub fn attach(&mut self, start: Anchor, place: Anchor, score: f64, hinted: bool) {
+    /// Puts `own`, in a short-sighted robot's map, at `place` in another, which keeps its frame.
+    /// The share `score` of their walls agreed, which makes `overlap` metres.
+    pub fn attach(
+        &mut self,
+        own: Anchor,
+        place: Anchor,
+        (score, overlap): (f64, f64),
+        hinted: bool,
+    ) {
         let same = Estimate::new(Rigid::identity(), 0.05, 0.02);
-        let Some(link) = self.link_between(place, start, same, hinted) else { return };
-        if self.map_of(link.from) != self.map_of(link.to) {
-            self.absorb(link, score, Cause { hinted, ..Cause::default() });
-        } else if link.from != link.to && link.to != self.root(self.map_of(link.to)) {
-            self.disconnect(link.to, |atlas, other| atlas.vertex(other).submap.is_some());
-            self.set_pose(link.to, self.vertex(link.from).pose * link.step.pose);
-        }
+        let Some(link) = self.link_between(place, own, same, hinted) else { return };
+        let agreement = Agreement { agreed: overlap, ..Agreement::default() };
+        // The hints that led here are rougher than this, and would pull it askew.
+        let (from, to) = (self.map_of(link.from), self.map_of(link.to));
+        let mut links = std::mem::take(&mut self.ties.links);
+        links.retain(|other| {
+            let ends = [other.from, other.to].map(|node| self.map_of(node));
+            ends != [from, to] && ends != [to, from]
+        });
+        self.ties.links = links;
+        self.absorb(link, score, Cause { agreement, hinted });
         self.connect(link.from, link.to, EdgeKind::Fix, link.step);
     }
 
@@ -187,8 +196,7 @@ impl Atlas {
         let (kept, joined) = (self.map_of(link.from), self.map_of(link.to));
         let pose =
             self.vertex(link.from).pose * link.step.pose * self.vertex(link.to).pose.inverse();
-        let chains = self.ties.chains.iter().filter(|chain| chain.map == joined);
-        let robots: BTreeSet<_> = chains.filter_map(|chain| chain.robot).collect();
+        let robots = self.robots_of(joined);
         let merge = self.is_shown(joined).then(|| {
             self.ties.merges += 1;
             Merge {

@@ -222,6 +222,16 @@ impl Atlas {
         Some(self.ties.chains.iter().find(|chain| chain.robot == Some(robot))?.root.into())
     }
 
+    /// The robots that have a chain in `map`.
+    pub fn robots_of(&self, map: MapId) -> BTreeSet<RobotId> {
+        self.ties
+            .chains
+            .iter()
+            .filter(|chain| chain.map == map)
+            .filter_map(|chain| chain.robot)
+            .collect()
+    }
+
     pub fn is_shown(&self, map: MapId) -> bool {
         self.maps.contains_key(&map) && !self.chain(map).hidden
     }
@@ -272,19 +282,23 @@ impl Atlas {
     }
 
     /// Adds a sketch, or replaces the one with the same key.
-    #[allow(dead_code)]
     pub fn put_sketch(&mut self, key: u64, anchor: Anchor, sketch: Arc<Sketch>) {
         self.remove_sketch(key);
         if let Some(anchor) = self.follow(anchor) {
             self.sketches.insert(key, (anchor, sketch));
+            self.unsaved.insert(Record::Sketch(key));
             self.touch(anchor.node);
         }
     }
 
+    pub fn sketch(&self, key: u64) -> Option<(Anchor, Arc<Sketch>)> {
+        self.sketches.get(&key).cloned()
+    }
+
     pub fn remove_sketch(&mut self, key: u64) {
-        self.unsaved.insert(Record::Sketch(key));
         if let Some(anchor) = self.sketches.remove(&key).and_then(|(anchor, _)| self.follow(anchor))
         {
+            self.unsaved.insert(Record::Sketch(key));
             self.touch(anchor.node);
         }
     }

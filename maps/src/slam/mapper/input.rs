@@ -113,7 +113,7 @@ impl Mapper {
     pub fn restart_odometry(&mut self, robot: RobotId) {
         match self.lidars.get_mut(&robot) {
             Some(lidar) => lidar.restart(&mut self.atlas),
-            None => self.short.restart(robot, &mut self.atlas),
+            None => self.short.restart(robot),
         }
         self.note_work(robot);
     }
@@ -139,7 +139,7 @@ impl Mapper {
                 }
             }
             Some(None) => {}
-            None => self.short.add_fix(robot, place, sigma_m, sigma_rad, &mut self.atlas),
+            None => self.short.add_fix(robot, place, sigma_m, sigma_rad),
         }
     }
 

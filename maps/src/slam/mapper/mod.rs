@@ -19,6 +19,7 @@ use super::types::{
 };
 use crate::geometry::{Map, Odom, Outline, Pose, Timestamp};
 use crate::grid::OccupancyGrid;
+use crate::localise::SensorModel;
 
 /// Builds maps from the odometry and scans of any number of robots.
 ///
@@ -79,6 +80,11 @@ impl Mapper {
     /// For recordings: matches every scan, and draws no grid until [`finish`](Self::finish).
     pub fn defer_grids(&mut self) {
         self.care.offline = true;
+    }
+
+    /// Chooses how sonar and infrared readings are drawn from now on.
+    pub fn set_sensor_model(&mut self, model: SensorModel) {
+        self.short.model = model;
     }
 
     /// Adds a saved map, which keeps its frame. Robots find themselves in it as in any other.
@@ -149,6 +155,7 @@ impl Mapper {
 
     /// Parts the two maps again, each in its old frame. Only a hint will make the same merge anew.
     pub fn undo_merge(&mut self, merge: MergeId) -> Result<(), UnknownMerge> {
+        self.short.prepare_to_undo(merge, &mut self.atlas);
         self.atlas.undo(merge)?.into_iter().for_each(|map| self.backend.unsettle(map));
         Ok(())
     }

@@ -52,7 +52,7 @@ impl Mapper {
     /// Queues the last searches, optimisation and drawing. Run tasks until there are none.
     pub fn finish(&mut self) {
         self.phase = Phase::Flushing;
-        self.short.finish(&mut self.atlas);
+        self.short.finish();
         self.lidars.values_mut().for_each(lidar::Robot::flush);
         self.ready.extend(self.lidars.keys());
     }
@@ -126,6 +126,7 @@ impl Mapper {
     fn advance_finish(&mut self) -> bool {
         if matches!(self.phase, Phase::Running | Phase::Finished)
             || !self.backend.is_idle()
+            || !self.short.is_idle()
             || !self.lidars.values().all(lidar::Robot::is_idle)
         {
             return false;

@@ -1,0 +1,192 @@
+//! What is kept of one short-sighted robot between its jobs.
+
+use super::search::Quest;
+use super::stops::Fix;
+use crate::geometry::{Odom, Pose, Timestamp};
+use crate::localise::{Input, Tracker};
+use crate::sensing::Scan;
+use crate::slam::atlas::Atlas;
+use crate::slam::types::{Anchor, Event, Location, RobotId, RobotModel};
+
+/// Seconds of input that make a job.
+const BATCH: f64 = 0.75;
+/// Inputs that may wait for a job, which is over a minute's worth.
+const MOST_WAITING: usize = 2048;
+/// Odometry goes to the tracker by itself only after this many seconds without a scan.
+const SCANLESS: f64 = 0.5;
+/// How far a robot may have gone unrecorded across a restart, in metres and radians.
+const RESTART_DOUBT: (f64, f64) = (0.1, 8_f64.to_radians());
+/// Odometry that jumps by more than this many metres has broken off.
+const LONGEST_STEP: f64 = 5.0;
+/// A hint that is this near to the estimate, in metres and radians, only confirms it.
+const HINT_AGREES: (f64, f64) = (0.45, 20_f64.to_radians());
+
+pub(super) struct Robot {
+    pub id: RobotId,
+    pub radius: f64,
+    /// `None` while a job has it.
+    pub tracker: Option<Box<Tracker>>,
+    pub waiting: Vec<Input>,
+    /// The frame of its present chain.
+    pub root: Option<Anchor>,
+    /// Where it was when its odometry read `matched_at`.
+    pub place: Option<Anchor>,
+    pub matched_at: Pose<Odom>,
+    /// The standard deviations of `place`, in metres and radians.
+    pub sigma: (f64, f64),
+    /// The newest odometry. Like all that is kept here, it runs on unbroken across restarts.
+    pub odometry: Pose<Odom>,
+    /// Carries the robot's own odometry into that frame; `None` until the next reading.
+    splice: Option<Pose<Odom, Odom>>,
+    last_input: Option<Timestamp>,
+    /// What the next job must do first: doubt the pose by so much, begin a new map, take a fix.
+    pub doubt: Option<(f64, f64)>,
+    pub is_astray: bool,
+    pub fix: Option<(Pose<Odom>, Fix)>,
+    pub quest: Quest,
+    /// Its newest stop, if that was its last patch.
+    pub last_stop: Option<u64>,
+    pub stops_unstraightened: usize,
+    pub trajectory: Vec<(Timestamp, Anchor)>,
+    /// The odometry of the last rows of the trajectory, whose patch is still open.
+    pub open_rows: Vec<Pose<Odom>>,
+}
+
+impl Robot {
+    pub fn new(id: RobotId, model: &RobotModel, last_seen: Option<Anchor>) -> Self {
+        Self {
+            id,
+            radius: 0.0,
+            tracker: Some(Box::new(Tracker::new(&model.outline, model.odometry_noise))),
+            waiting: Vec::new(),
+            root: None,
+            place: last_seen,
+            matched_at: Pose::identity(),
+            sigma: if last_seen.is_some() { RESTART_DOUBT } else { (0.0, 0.0) },
+            odometry: Pose::identity(),
+            splice: None,
+            last_input: None,
+            doubt: last_seen.map(|_| RESTART_DOUBT),
+            is_astray: false,
+            fix: None,
+            quest: Quest::default(),
+            last_stop: None,
+            stops_unstraightened: 0,
+            trajectory: Vec::new(),
+            open_rows: Vec::new(),
+        }
+    }
+
+    pub fn remodel(&mut self, model: &RobotModel) {
+        self.radius = model.outline.radius();
+    }
+
+    /// Returns whether a job is due.
+    pub fn add_odometry(
+        &mut self,
+        time: Timestamp,
+        odometry: Pose<Odom>,
+        atlas: &mut Atlas,
+    ) -> bool {
+        self.odometry = self.spliced(odometry, atlas);
+        self.last_input.is_none_or(|last| time.secs_since(last).abs() >= SCANLESS)
+            && self.enqueue(Input::Odometry(time, self.odometry), atlas)
+    }
+
+    /// Returns whether a job is due.
+    pub fn add_scan(&mut self, mut scan: Scan, keep_row: bool, atlas: &mut Atlas) -> bool {
+        scan.odometry = self.spliced(scan.odometry, atlas);
+        if self.last_input.is_none_or(|last| scan.time >= last) {
+            self.odometry = scan.odometry;
+        }
+        if let Some(place) = self.place.filter(|_| keep_row) {
+            self.trajectory.push((scan.time, place.then(self.matched_at.to(scan.odometry))));
+            self.open_rows.push(scan.odometry);
+        }
+        self.enqueue(Input::Scan(scan), atlas)
+    }
+
+    pub fn restart(&mut self) {
+        if self.splice.take().is_some() {
+            (self.doubt, self.last_stop) = (Some(RESTART_DOUBT), None);
+        }
+    }
+
+    pub fn hint_here(&mut self, place: Anchor, atlas: &mut Atlas) {
+        let resolve = |anchor: Option<Anchor>| atlas.resolve(anchor?);
+        let Some(((map, believed), (told_map, told))) =
+            resolve(self.here()).zip(resolve(Some(place)))
+        else {
+            return;
+        };
+        let error = believed.to(told);
+        if map == told_map {
+            if error.position().coords().norm() < HINT_AGREES.0
+                && error.heading().abs() < HINT_AGREES.1
+            {
+                return;
+            }
+            self.lose(atlas);
+        }
+        if let Some(here) = self.here() {
+            self.quest.follow(here, place);
+        }
+    }
+
+    /// Begins a map of its own, in which the robot can go on until it is found in the old one.
+    pub fn lose(&mut self, atlas: &mut Atlas) {
+        let (before, root) = (self.here(), atlas.begin(Some(self.id), false));
+        self.quest.recall(root, before);
+        (self.root, self.place, self.matched_at) = (Some(root), Some(root), self.odometry);
+        (self.is_astray, self.fix, self.last_stop, self.sigma) = (true, None, None, (0.0, 0.0));
+        self.open_rows.clear();
+        atlas.events.push_back(Event::Lost(self.id));
+    }
+
+    /// Where it is by its newest odometry.
+    pub fn here(&self) -> Option<Anchor> {
+        Some(self.place?.then(self.matched_at.to(self.odometry)))
+    }
+
+    pub fn anchor(&self, pose: Pose<Odom>) -> Option<Anchor> {
+        Some(self.place?.then(self.matched_at.to(self.splice? * pose)))
+    }
+
+    pub fn locate(&self, atlas: &Atlas) -> Option<Location> {
+        let (map, pose) = atlas.resolve(self.here()?)?;
+        let correction = pose * self.odometry.inverse() * self.splice?;
+        // The walls that it is measured against are only known to the cell.
+        let (sigma_m, sigma_rad) = (self.sigma.0.hypot(0.012), self.sigma.1.hypot(0.008));
+        Some(Location { map, pose, correction, sigma_m, sigma_rad })
+    }
+
+    pub fn anchors(&mut self) -> impl Iterator<Item = &mut Anchor> {
+        self.trajectory.iter_mut().map(|(_, anchor)| anchor).chain(&mut self.place)
+    }
+
+    fn spliced(&mut self, odometry: Pose<Odom>, atlas: &mut Atlas) -> Pose<Odom> {
+        if self.place.is_none() {
+            self.root = Some(atlas.begin(Some(self.id), false));
+            self.place = self.root;
+        }
+        let last = self.odometry.position();
+        if self
+            .splice
+            .is_some_and(|splice| (splice * odometry).position().distance(last) > LONGEST_STEP)
+        {
+            self.restart();
+        }
+        *self.splice.get_or_insert(self.odometry * odometry.inverse()) * odometry
+    }
+
+    fn enqueue(&mut self, input: Input, atlas: &mut Atlas) -> bool {
+        if self.waiting.len() >= MOST_WAITING {
+            let scans = self.waiting.drain(..MOST_WAITING / 2).len() as u64;
+            atlas.events.push_back(Event::Shedding { robot: self.id, scans });
+        }
+        let time = input.time();
+        self.last_input = Some(time);
+        self.waiting.push(input);
+        time.secs_since(self.waiting[0].time()).abs() >= BATCH
+    }
+}

@@ -1,0 +1,200 @@
+//! The job that lays the stops around a robot on each other and on the survey, all at once.
+//!
+//! The tracker places each patch by those before it and never looks back. This spreads over a
+//! whole loop the error that shows where it closes, where two robots' maps meet, or at a fix.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use nalgebra::Matrix3;
+
+use super::stops::{Drawing, Key};
+use super::{Context, ShortSighted};
+use crate::geometry::{Body, Map, Pose};
+use crate::grid::OccupancyGrid;
+use crate::localise::{Patch, Reference, SensorModel};
+use crate::slam::atlas::Atlas;
+use crate::slam::estimate::{Rigid, diagonal};
+use crate::slam::graph::{Constraint, Problem};
+use crate::slam::types::{Anchor, MapId, RobotId};
+
+/// The stops that one job takes, while the robots are at work and at the end.
+const MOST_STOPS: (usize, usize) = (100, 1000);
+/// Each stop is matched to this many of the earlier ones: half the nearest, half the oldest.
+const MOST_PARTNERS: usize = 12;
+/// A stop that would move its walls by less than this many metres is left alone.
+const NOT_WORTH_MOVING: f64 = 0.004;
+
+struct Entry {
+    key: Key,
+    pose: Pose<Map>,
+    patch: Arc<Patch>,
+    since: Option<(u64, Pose<Body>)>,
+    /// A measurement of its pose, with the information of that.
+    fix: Option<(Pose<Map>, Matrix3<f64>)>,
+}
+
+pub(crate) struct Job {
+    map: (MapId, Option<u64>),
+    /// Oldest first.
+    entries: Vec<Entry>,
+    survey: Option<Arc<OccupancyGrid>>,
+    model: SensorModel,
+}
+
+pub(crate) struct Done {
+    map: (MapId, Option<u64>),
+    /// Each stop's old pose, its new one, and its drawing there.
+    moves: Vec<(Key, Pose<Map>, Pose<Map>, Option<Drawing>)>,
+}
+
+impl Job {
+    pub fn run(self) -> Done {
+        let survey = self.survey.as_deref();
+        let own: Vec<_> =
+            self.entries.iter().map(|entry| Reference::of_patch(&entry.patch)).collect();
+        let surveyed = |entry: &Entry| {
+            Some(Reference::of_survey(survey?, entry.pose.position(), entry.patch.reach()))
+        };
+        let surveyed: Vec<_> = self.entries.iter().map(surveyed).collect();
+
+        // The last pose is the map's own frame. With no survey, the oldest stop holds that still.
+        let poses =
+            self.entries.iter().map(|entry| entry.pose.cast()).chain([Rigid::identity()]).collect();
+        let frame = self.entries.len();
+        let fixed =
+            (0..=frame).map(|index| index == frame || index == 0 && survey.is_none()).collect();
+        let mut problem = Problem { poses, fixed, constraints: Vec::new() };
+        for slack in [0.05, 0.0] {
+            problem.constraints = self.reckoning();
+            for (to, entry) in self.entries.iter().enumerate() {
+                let partners = self.partners(to).into_iter().map(|from| (from, &own[from]));
+                for (from, walls) in partners.chain(surveyed[to].iter().map(|walls| (frame, walls)))
+                {
+                    let guess = problem.poses[from].to(problem.poses[to]).cast();
+                    if let Some((pose, information)) = walls.fit_patch(&entry.patch, guess, slack) {
+                        problem.constraints.push(Constraint {
+                            from,
+                            to,
+                            pose: pose.cast(),
+                            information,
+                            doubted: true,
+                        });
+                    }
+                }
+            }
+            problem.descend(1e-3);
+        }
+
+        let moved = self.entries.iter().zip(problem.poses).filter_map(|(entry, pose)| {
+            let (pose, step) = (pose.cast(), entry.pose.to(pose.cast::<Map, Body>()));
+            // A survey may have grown over the sketch, so that is drawn again in any case.
+            let is_due = survey.is_some()
+                || step.position().coords().norm() + step.heading().abs() > NOT_WORTH_MOVING;
+            is_due.then(|| {
+                (entry.key, entry.pose, pose, Drawing::new(&entry.patch, pose, self.model, survey))
+            })
+        });
+        Done { map: self.map, moves: moved.collect() }
+    }
+
+    /// What is known without matching: odometry, fixes, and that each stop is about where it is.
+    fn reckoning(&self) -> Vec<Constraint> {
+        let frame = self.entries.len();
+        let held = |from, to, pose, information| Constraint {
+            from,
+            to,
+            pose,
+            information,
+            doubted: false,
+        };
+        let mut constraints = Vec::new();
+        for (to, entry) in self.entries.iter().enumerate() {
+            constraints.push(held(frame, to, entry.pose.cast(), information(0.3, 0.2)));
+            constraints.extend(
+                entry.fix.map(|(pose, information)| held(frame, to, pose.cast(), information)),
+            );
+            let Some((number, step)) = entry.since else { continue };
+            if let Ok(from) = self.entries.binary_search_by_key(&number, |other| other.key.1) {
+                let (metres, radians) = (step.position().coords().norm(), step.heading().abs());
+                let firmness =
+                    information(0.004 + 0.02 * metres, 0.006 + 0.02 * metres + 0.015 * radians);
+                // A wheel may have slipped.
+                constraints
+                    .push(Constraint { doubted: true, ..held(from, to, step.cast(), firmness) });
+            }
+        }
+        constraints
+    }
+
+    /// The earlier stops that may have seen the same walls as the one at `index`.
+    fn partners(&self, index: usize) -> Vec<usize> {
+        let entry = &self.entries[index];
+        let distance =
+            |&other: &usize| self.entries[other].pose.position().distance(entry.pose.position());
+        let reach = entry.patch.reach().min(1.5) + 0.3;
+        let has_walls = |&other: &usize| self.entries[other].patch.marks.len() >= 5;
+        let mut near: Vec<usize> =
+            (0..index).filter(|other| has_walls(other) && distance(other) < reach).collect();
+        if let Some(newer) = near.get_mut(MOST_PARTNERS / 2..) {
+            newer.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        }
+        near.truncate(MOST_PARTNERS);
+        near
+    }
+}
+
+fn information(sigma_m: f64, sigma_rad: f64) -> Matrix3<f64> {
+    diagonal(sigma_m.powi(-2), sigma_rad.powi(-2))
+}
+
+impl ShortSighted {
+    pub(super) fn straighten_job(&mut self, id: RobotId, context: &Context) -> Option<Job> {
+        let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
+        robot.stops_unstraightened = 0;
+        let (map, here) = atlas.resolve(robot.place?)?;
+        let entries = self.stops.in_map(map, atlas).map(|(key, pose, stop)| {
+            let fix = stop.fix.and_then(|fix| {
+                let (_, pose) = atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
+                Some((pose, information(fix.sigma_m.hypot(0.02), fix.sigma_rad.hypot(0.02))))
+            });
+            Entry { key, pose, patch: stop.patch.clone(), since: stop.since, fix }
+        });
+        let mut entries: Vec<_> = entries.collect();
+        let distance = |entry: &Entry| entry.pose.position().distance(here.position());
+        entries.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        entries.truncate(if self.is_finishing { MOST_STOPS.1 } else { MOST_STOPS.0 });
+        entries.sort_by_key(|entry| entry.key.1);
+        let (survey, model) = (context.survey(map), self.model);
+        (!entries.is_empty()).then(|| Job { map: (map, atlas.epoch(map)), entries, survey, model })
+    }
+
+    pub(super) fn apply_straighten(&mut self, done: Done, atlas: &mut Atlas) {
+        if atlas.epoch(done.map.0) != done.map.1 {
+            return;
+        }
+        let mut shifts = BTreeMap::new();
+        for (key, old, new, drawing) in done.moves {
+            let Some(rows) = self.stops.get(key).map(|stop| stop.rows.clone()) else { continue };
+            let shift = new * old.inverse();
+            self.stops.shift(key, old.to(new), drawing, atlas);
+            let Some(robot) = self.robots.get_mut(&key.0) else { continue };
+            for (_, anchor) in robot.trajectory.get_mut(rows).unwrap_or_default() {
+                *anchor = shifted(*anchor, shift, atlas);
+            }
+            // A robot goes with its last stop, unless it has since been measured against others.
+            if robot.last_stop == Some(key.1) {
+                shifts.insert(key.0, shift);
+            }
+        }
+        for (id, shift) in shifts {
+            self.robots.entry(id).and_modify(|robot| {
+                robot.place = robot.place.map(|place| shifted(place, shift, atlas))
+            });
+        }
+    }
+}
+
+fn shifted(anchor: Anchor, shift: Pose<Map, Map>, atlas: &Atlas) -> Anchor {
+    atlas.resolve(anchor).map_or(anchor, |(_, pose)| anchor.then(pose.to(shift * pose)))
+}

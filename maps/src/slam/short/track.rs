@@ -1,0 +1,204 @@
+//! The job that takes a robot's waiting readings through its tracker.
+
+use super::robot::Robot;
+use super::stops::{Drawing, Fix, Stop, show_draft};
+use super::{Context, ShortSighted, tied_nearby};
+use crate::geometry::{Map, Odom, Point, Pose};
+use crate::localise::{Input, Placed, SensorModel, Surroundings, Tracker};
+use crate::slam::atlas::Atlas;
+use crate::slam::types::{Anchor, MapId, RobotId};
+
+/// The most stops that a patch is matched against.
+const MOST_NEARBY: usize = 40;
+/// Teammates further than this many metres are out of any short sight.
+const TEAMMATE_RANGE: f64 = 5.0;
+/// A robot's stops are straightened each time that it has added this many.
+const STRAIGHTEN_EVERY: usize = 8;
+
+pub(crate) struct Job {
+    robot: RobotId,
+    tracker: Box<Tracker>,
+    inputs: Vec<Input>,
+    around: Surroundings,
+    model: SensorModel,
+    /// The rows of the robot's trajectory so far.
+    rows: usize,
+    /// A fix, and the odometry frame in the map according to it.
+    fix: Option<(Fix, Pose<Map, Odom>)>,
+    is_last: bool,
+}
+
+pub(crate) struct Done {
+    robot: RobotId,
+    tracker: Box<Tracker>,
+    /// The tracker's estimate when the job began, which is where the robot's `place` lay.
+    began_at: Pose<Map>,
+    closed: Vec<(Placed, Option<Drawing>)>,
+    draft: Option<(Pose<Map>, Option<Drawing>)>,
+    rows: usize,
+    /// It belongs to the last patch that closed.
+    fix: Option<Fix>,
+    is_lost: bool,
+}
+
+impl Job {
+    pub fn run(mut self) -> Done {
+        let began_at = self.tracker.estimate().pose;
+        let mut progress = self.tracker.advance(self.inputs, &mut self.around);
+        if self.is_last || self.fix.is_some() {
+            self.tracker.close(&mut self.around, &mut progress);
+        }
+        if let Some((fix, frame)) = self.fix {
+            self.tracker.fuse(frame * self.tracker.odometry(), fix.sigma_m, fix.sigma_rad);
+        }
+        let draw = |placed: &Placed| {
+            let survey = self.around.survey.as_deref();
+            placed.is_sure.then(|| Drawing::new(&placed.patch, placed.pose, self.model, survey))?
+        };
+        let closed = progress.closed.into_iter().map(|placed| (draw(&placed), placed));
+        Done {
+            robot: self.robot,
+            tracker: self.tracker,
+            began_at,
+            closed: closed.map(|(drawing, placed)| (placed, drawing)).collect(),
+            draft: progress.draft.map(|placed| (placed.pose, draw(&placed))),
+            rows: self.rows,
+            fix: self.fix.map(|(fix, _)| fix),
+            is_lost: progress.is_lost,
+        }
+    }
+}
+
+impl ShortSighted {
+    pub(super) fn track_job(&mut self, id: RobotId, context: &Context) -> Option<Job> {
+        let robot = self.robots.get_mut(&id)?;
+        let (map, pose) = context.atlas.resolve(robot.place?)?;
+        let mut tracker = robot.tracker.take()?;
+        if std::mem::take(&mut robot.is_astray) {
+            tracker.begin_anew(robot.matched_at);
+        }
+        tracker.carry_to(pose);
+        if let Some((metres, radians)) = robot.doubt.take() {
+            tracker.doubt(metres, radians);
+        }
+        let fix = robot.fix.take().and_then(|(odometry, fix)| {
+            let (_, pose) = context.atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
+            Some((fix, pose * odometry.inverse()))
+        });
+        let (inputs, rows) = (std::mem::take(&mut robot.waiting), robot.trajectory.len());
+        let around = self.surroundings(id, map, pose.position(), tracker.reach(), context);
+        Some(Job {
+            robot: id,
+            tracker,
+            inputs,
+            around,
+            model: self.model,
+            rows,
+            fix,
+            is_last: self.is_finishing,
+        })
+    }
+
+    fn surroundings(
+        &self,
+        id: RobotId,
+        map: MapId,
+        here: Point<Map>,
+        reach: f64,
+        context: &Context,
+    ) -> Surroundings {
+        let distance = |pose: Pose<Map>| pose.position().distance(here);
+        let stops = self.stops.in_map(map, context.atlas);
+        let mut stops: Vec<_> =
+            stops.filter(|(_, pose, _)| distance(*pose) < reach + 1.5).collect();
+        stops.sort_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
+        stops.truncate(MOST_NEARBY);
+        stops.sort_by_key(|((_, number), ..)| *number);
+
+        let mates = context.atlas.robots_of(map).into_iter().filter(|&other| other != id);
+        let short = mates.filter_map(|other| {
+            let robot = self.robots.get(&other)?;
+            Some((robot.locate(context.atlas)?, robot.radius))
+        });
+        let lidar =
+            (context.lidar_robots)().into_iter().map(|(at, outline)| (at, outline.radius()));
+        let near = short
+            .chain(lidar)
+            .filter(|(at, _)| at.map == map && distance(at.pose) < TEAMMATE_RANGE);
+        Surroundings {
+            grid: Some(context.gallery.picture(map).grid.clone()),
+            survey: context.survey(map),
+            patches: stops.into_iter().map(|(_, pose, stop)| (pose, stop.patch.clone())).collect(),
+            teammates: near
+                .map(|(at, radius)| (at.pose.position(), radius + at.sigma_m.min(0.1)))
+                .collect(),
+        }
+    }
+
+    pub(super) fn apply_track(&mut self, done: Done, atlas: &mut Atlas) {
+        let id = done.robot;
+        let Some(robot) = self.robots.get_mut(&id) else { return };
+        let (estimate, odometry) = (*done.tracker.estimate(), done.tracker.odometry());
+        robot.tracker = Some(done.tracker);
+        if robot.fix.is_some() || self.is_finishing && !robot.waiting.is_empty() {
+            self.ready.insert(id);
+        }
+        // A hint may have put the robot on a new chain meanwhile.
+        let Some(base) = robot.place.filter(|_| !robot.is_astray) else { return };
+        let anchor = |pose: Pose<Map>| base.then(done.began_at.to(pose));
+
+        let count = done.closed.len();
+        for (index, (placed, drawing)) in done.closed.into_iter().enumerate() {
+            let place = tied_nearby(anchor(placed.pose), atlas);
+            let rows = robot.close_rows(place, &placed, done.rows);
+            let (before, fix) = (robot.last_stop.take(), done.fix.filter(|_| index + 1 == count));
+            if drawing.is_some() || fix.is_some() && before.is_some() || placed.has_landmarks() {
+                let since = before.map(|number| (number, placed.step));
+                let stop = Stop { place, patch: placed.patch, since, fix, rows };
+                robot.last_stop = Some(self.stops.add(id, stop, drawing, atlas));
+                robot.stops_unstraightened += if fix.is_some() { STRAIGHTEN_EVERY } else { 1 };
+            }
+        }
+        let here = if count > 0 {
+            tied_nearby(anchor(estimate.pose), atlas)
+        } else {
+            anchor(estimate.pose)
+        };
+        match done.draft {
+            Some((pose, drawing)) => show_draft(id, anchor(pose), drawing, atlas),
+            None if count > 0 => show_draft(id, here, None, atlas),
+            None => {}
+        }
+        (robot.place, robot.matched_at) = (Some(here), odometry);
+        robot.sigma = (estimate.sigma_m(), estimate.sigma_rad());
+        if done.is_lost {
+            robot.lose(atlas);
+        }
+        if robot.stops_unstraightened >= STRAIGHTEN_EVERY || self.is_finishing {
+            self.crooked.insert(id);
+        }
+        if robot.quest.is_due(atlas.now) || self.is_finishing {
+            self.seeking.insert(id);
+        }
+    }
+}
+
+impl Robot {
+    /// Ties the rows that `placed` covers, of the first `known`, to its `place`, and returns them.
+    fn close_rows(
+        &mut self,
+        place: Anchor,
+        placed: &Placed,
+        known: usize,
+    ) -> std::ops::Range<usize> {
+        let first = self.trajectory.len() - self.open_rows.len();
+        let times = self.trajectory[first..known.max(first)].iter().map(|(time, _)| *time);
+        let count = times.take_while(|&time| time <= placed.time).count();
+        for ((_, anchor), odometry) in
+            self.trajectory[first..].iter_mut().zip(self.open_rows.drain(..count))
+        {
+            *anchor = place.then(placed.odometry.to(odometry));
+        }
+        first..first + count
+    }
+}
