@@ -176,7 +176,11 @@ impl Reference {
         let marks = thin(patch.marks.iter().map(|mark| pose * mark.facet.point), 0.1);
         let distance = |point| self.surface.squared_distance(point).sqrt();
         let on_walls = marks.iter().filter(|&&point| distance(point) < 0.08).count();
-        let adrift = marks.iter().filter(|&&point| distance(point) > 0.15 && is_free(grid, point));
+        let is_open = |point| {
+            square(grid.layout(), point, 0.1)
+                .all(|cell| grid.get(cell).is_some_and(|cell| cell.is_free()))
+        };
+        let adrift = marks.iter().filter(|&&point| distance(point) > 0.15 && is_open(point));
         let pierced = readings.iter().filter_map(|reading| self.pierced_wall(grid, reading, pose));
         let against = adrift.count() + thin(pierced, 0.1).len();
         Agreement { with: on_walls as f64, against: against as f64 }
