@@ -7,6 +7,8 @@ mod config;
 mod failure;
 mod logging;
 mod output;
+mod results;
+mod scenario;
 mod stock;
 mod toml_file;
 

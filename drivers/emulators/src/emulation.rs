@@ -1,5 +1,7 @@
 //! A world and its robots' firmware, stepped together.
 
+use std::fmt;
+
 use fleet_geometry::{Pose, Timestamp};
 
 use crate::link::Link;
@@ -10,6 +12,13 @@ use crate::{Board, Delivery, Faults, Firmware, Floor, Kit, Port, RobotId, World}
 pub struct LinkId {
     device: usize,
     port: usize,
+}
+
+/// Distinct for each link of an emulation, such as `2.0`.
+impl fmt::Display for LinkId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.device, self.port)
+    }
 }
 
 /// A firmware with its robots and links.

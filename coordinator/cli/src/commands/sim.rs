@@ -1,11 +1,55 @@
 //! `fleet sim`.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
+
+use fleet_sim::{Minutes, Simulation, Strategy};
+
+use crate::output::Format;
+use crate::results::{self, Bar};
+use crate::scenario::{ScenarioArgs, one_of};
+use crate::stock;
 
 /// Explore a floor plan in virtual time, as fast as possible
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Examples:
+  fleet sim --out run
+  fleet sim --world office.yaml --robots smr:2,pi --starts together --out run
+  fleet sim scenario.toml --seed 7 --out run")]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// How frontiers are shared out; nearest and gain are baselines [default: team]
+    #[arg(long, value_parser = one_of::<Strategy>(&["team", "nearest", "gain"]))]
+    strategy: Option<Strategy>,
+    /// Simulated time after which to give up [default: 240]
+    #[arg(long, value_name = "MINUTES")]
+    time_limit: Option<Minutes>,
+    /// The folder for the maps, paths and report
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    format: Format,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("not built yet")
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let mut scenario = args.scenario.load()?;
+    scenario.strategy = args.strategy.unwrap_or(scenario.strategy);
+    scenario.time_limit = args.time_limit.unwrap_or(scenario.time_limit);
+    let mut simulation = Simulation::new(&scenario, &stock::catalog(&[]))?;
+    simulation.warnings().iter().for_each(|warning| results::warn(warning));
+    results::prepare(&args.out)?;
+
+    let bar = Bar::new("mapping");
+    simulation.explore()?;
+    while simulation.outcome().is_none() {
+        simulation.run_for(Duration::from_secs(1))?;
+        bar.show_coverage(&simulation);
+    }
+    let report = simulation.finish()?;
+    simulation.write(&args.out, &report)?;
+    drop(bar);
+    results::print(&report, &args.out, args.format)?;
+    Ok(ExitCode::SUCCESS)
 }

@@ -1,0 +1,145 @@
+//! What a scenario makes happen, and when.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use fleet_emulators::{Emulation, Faults, Floor, Obstacle, ObstacleId, RobotId, World};
+use fleet_maps::geometry::{Pose, Timestamp};
+
+use crate::scenario::{Mishap, Moment};
+use crate::{Error, Scenario};
+
+/// Metres a second.
+const WALKING_SPEED: f64 = 0.8;
+
+/// The changes that are still to come, in order.
+pub(crate) struct Script {
+    cues: VecDeque<(Timestamp, Cue)>,
+    obstacles: Vec<Obstacle>,
+    standing: BTreeMap<usize, ObstacleId>,
+}
+
+enum Cue {
+    Appear(usize),
+    Vanish(usize),
+    Befall(String, Fate),
+}
+
+#[derive(Clone, Copy)]
+enum Fate {
+    Carried(Pose<Floor>),
+    Rebooted,
+    Drained(f64),
+    Silent(bool),
+    Unplugged(bool),
+}
+
+impl Script {
+    pub(crate) fn new(scenario: &Scenario) -> Result<Self, Error> {
+        let (mut cues, mut obstacles) = (Vec::new(), Vec::new());
+        for (index, (obstacle, since, until)) in obstacles_of(scenario).enumerate() {
+            let since = since.map_or(Timestamp::ZERO, |moment| moment.0);
+            if let Some(Moment(until)) = until.filter(|until| until.0 <= since) {
+                return Err(Error::Scenario(format!(
+                    "an obstacle would go at {until:?}, which is not after it comes at {since:?}"
+                )));
+            }
+            cues.push((since, Cue::Appear(index)));
+            cues.extend(until.map(|until| (until.0, Cue::Vanish(index))));
+            obstacles.push(obstacle);
+        }
+        for mishap in &scenario.mishap {
+            let befall = |(time, fate)| (time, Cue::Befall(mishap.robot.clone(), fate));
+            cues.extend(fates_of(mishap)?.into_iter().map(befall));
+        }
+        cues.sort_by_key(|(time, _)| *time);
+        Ok(Self { cues: cues.into(), obstacles, standing: BTreeMap::new() })
+    }
+
+    /// Sets down what is there from the start, before any robot is placed.
+    pub(crate) fn furnish(&mut self, world: &mut World) {
+        while let Some(&(Timestamp::ZERO, Cue::Appear(index))) = self.cues.front() {
+            self.cues.pop_front();
+            self.set_down(index, world);
+        }
+    }
+
+    /// Makes the changes that are due.
+    pub(crate) fn play(&mut self, emulation: &mut Emulation) {
+        let now = emulation.now();
+        while let Some((_, cue)) = self.cues.pop_front_if(|(time, _)| *time <= now) {
+            match cue {
+                Cue::Appear(index) => self.set_down(index, emulation.world_mut()),
+                Cue::Vanish(index) => {
+                    emulation.world_mut().remove_obstacle(self.standing[&index]);
+                }
+                Cue::Befall(name, fate) => {
+                    let robot = emulation.world().robots().find(|(_, robot)| robot.name() == name);
+                    let (robot, _) = robot.expect("the stage has checked the names");
+                    fate.befall(robot, emulation);
+                }
+            }
+        }
+    }
+
+    fn set_down(&mut self, index: usize, world: &mut World) {
+        self.standing.insert(index, world.add_obstacle(self.obstacles[index].clone()));
+    }
+}
+
+impl Fate {
+    fn befall(self, robot: RobotId, emulation: &mut Emulation) {
+        let links = emulation.links(robot).into_iter().map(|(link, _)| link);
+        match self {
+            Self::Carried(pose) => emulation.world_mut().robot_mut(robot).carry_to(pose),
+            Self::Rebooted => emulation.reboot(robot),
+            Self::Drained(factor) => emulation.world_mut().robot_mut(robot).set_drain(factor),
+            Self::Silent(silent) => {
+                let faults = Faults { loss: f64::from(silent), ..Faults::default() };
+                links.for_each(|link| emulation.set_faults(link, faults));
+            }
+            Self::Unplugged(true) => links.for_each(|link| emulation.unplug(link)),
+            Self::Unplugged(false) => links.for_each(|link| emulation.plug(link)),
+        }
+    }
+}
+
+/// Each obstacle, with when it comes and goes.
+fn obstacles_of(
+    scenario: &Scenario,
+) -> impl Iterator<Item = (Obstacle, Option<Moment>, Option<Moment>)> {
+    let doors =
+        scenario.door.iter().map(|it| (Obstacle::door(it.from.0, it.to.0), it.since, it.until));
+    let blocks = scenario.block.iter().map(|it| {
+        let block = Obstacle::block(Pose::at(it.centre.0, 0.0), it.size[0].0, it.size[1].0);
+        (if it.low { block.low() } else { block }, it.since, it.until)
+    });
+    let people = scenario.person.iter().map(|it| {
+        let speed = it.speed.map_or(WALKING_SPEED, |speed| speed.0);
+        (Obstacle::person(it.from.0, it.to.0, speed), it.since, it.until)
+    });
+    doors.chain(blocks).chain(people)
+}
+
+fn fates_of(mishap: &Mishap) -> Result<Vec<(Timestamp, Fate)>, Error> {
+    let Moment(at) = mishap.at;
+    let mut fates = Vec::new();
+    fates.extend(mishap.carried_to.map(|pose| (at, Fate::Carried(pose.0))));
+    fates.extend(mishap.reboot.then_some((at, Fate::Rebooted)));
+    fates.extend(mishap.drain.map(|factor| (at, Fate::Drained(factor.0))));
+    let spells: [(_, fn(bool) -> Fate); 2] =
+        [(mishap.silent_for, Fate::Silent), (mishap.unplugged_for, Fate::Unplugged)];
+    for (seconds, fate) in spells {
+        if let Some(seconds) = seconds {
+            fates
+                .extend([(at, fate(true)), (at + Duration::from_secs_f64(seconds.0), fate(false))]);
+        }
+    }
+    if fates.is_empty() {
+        return Err(Error::Scenario(format!(
+            "nothing happens in the mishap at {at:?}\n\
+             help: add carried_to, reboot, drain, silent_for or unplugged_for"
+        )));
+    }
+    Ok(fates)
+}
