@@ -21,6 +21,7 @@ mod tiles;
 mod tracking;
 mod types;
 
+pub use graph::{BadConstraint, PoseGraph, Solution};
 pub use mapper::Mapper;
 pub use task::{Outcome, Task};
 pub use types::{

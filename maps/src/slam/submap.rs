@@ -10,6 +10,9 @@ use crate::geometry::{Point, Vector};
 /// The spacing, in metres, of the surfels with which whole regions are compared.
 pub(crate) const COARSE: f64 = 0.125;
 
+/// Metres from a submap's origin within which its walls are best known.
+const NEAR: f64 = 12.0;
+
 /// The log-odds, in units of 0.2, that a beam adds to the cell where it ends.
 pub(crate) const HIT: u8 = 4;
 /// What a beam takes from a cell that it passes right through.
@@ -53,17 +56,23 @@ pub(crate) struct Submap {
 
 impl Submap {
     pub fn new(walls: Vec<Surfel>, floor: Tiles<Floor>) -> Self {
-        let near = || walls.iter().map(|surfel| surfel.at).filter(|at| at.coords().norm() < 12.0);
+        let near = || walls.iter().map(|surfel| surfel.at).filter(|at| at.coords().norm() < NEAR);
         let count = near().count().max(1) as f64;
         let centre = Point::ORIGIN + near().map(Point::coords).sum::<Vector>() / count;
         let radius = near().map(|at| at.distance(centre)).sum::<f64>() / count;
         Self { walls, floor, centre, radius, coarse: OnceLock::new() }
     }
 
-    /// The walls, [`COARSE`] apart.
+    /// The walls, [`COARSE`] apart, without those seen from afar if there are enough others.
     pub fn coarse(&self) -> &[Surfel] {
-        self.coarse
-            .get_or_init(|| thinned(self.walls.iter().filter(|s| !s.is_buried()).copied(), COARSE))
+        self.coarse.get_or_init(|| {
+            let mut walls = thinned(self.walls.iter().filter(|s| !s.is_buried()).copied(), COARSE);
+            let is_near = |surfel: &Surfel| surfel.at.coords().norm() < NEAR;
+            if walls.iter().filter(|surfel| is_near(surfel)).count() as f64 * COARSE > NEAR {
+                walls.retain(is_near);
+            }
+            walls
+        })
     }
 
     /// The tiles of a map that it touches when it lies at `pose`, in order.

@@ -15,6 +15,13 @@ use crate::slam::types::NodeId;
 const SURE: (f64, f64) = (0.2, 0.03);
 /// Metres around a submap that a search takes into account.
 const SURROUNDINGS: f64 = 15.0;
+/// Drift has lasting causes, so it outgrows the sum of independent errors; a search allows for
+/// this many times the standard deviation.
+const CAUTION: f64 = 2.0;
+/// The standard deviation, in metres, up to which a search may accept a bare corridor.
+const NARROW: f64 = 0.8;
+/// The submaps just before one that get no edge to it.
+const RECENT: usize = 3;
 const MOST_EDGES: usize = 6;
 const MOST_ALIGNED: usize = 400;
 /// However many surfels match, their errors are so alike that they count as this many.
@@ -35,6 +42,8 @@ struct Candidate {
     doubt: Estimate,
     /// Metres between the middles of the two submaps, less their radii.
     gap: f64,
+    /// Whether tracking has just matched the robot to it, so that an edge would say nothing new.
+    is_recent: bool,
 }
 
 pub(crate) struct Done {
@@ -60,18 +69,23 @@ impl Job {
     pub fn new(atlas: &Atlas, node: NodeId, most: usize) -> Option<Self> {
         let own = atlas.get(node)?;
         let submap = own.submap.clone()?;
+        let earlier = std::iter::successors(own.previous, |&id| atlas.vertex(id).previous);
+        let recent: Vec<NodeId> = earlier.take(RECENT).collect();
         let candidate = |reached: &Reached| {
             let vertex = atlas.vertex(reached.id);
             let piece = Piece { pose: reached.pose, submap: vertex.submap.clone()? };
             let apart = submap.centre.distance(piece.pose * piece.submap.centre);
             let (gap, doubt) = (apart - submap.radius - piece.submap.radius, reached.doubt());
             let is_later = vertex.chain == own.chain && reached.id >= node;
-            (!is_later && apart < SURROUNDINGS + 3.0 * doubt.sigma_m()).then_some(Candidate {
-                node: reached.id,
-                piece,
-                doubt,
-                gap,
-            })
+            (!is_later && apart < SURROUNDINGS + 3.0 * CAUTION * doubt.sigma_m()).then_some(
+                Candidate {
+                    node: reached.id,
+                    piece,
+                    doubt,
+                    gap,
+                    is_recent: vertex.chain == own.chain && recent.contains(&reached.id),
+                },
+            )
         };
         let mut candidates: Vec<_> = atlas.reach(node, most).iter().filter_map(candidate).collect();
         candidates.sort_by(|a, b| a.gap.total_cmp(&b.gap));
@@ -96,7 +110,7 @@ impl Job {
         for other in matcher.most_overlapping(&self.sure, Rigid::identity()) {
             match matcher.refine(other, &other.doubt) {
                 Ok(found) => done.loops.push(found),
-                Err(Agreement { agreed, contradicted })
+                Err(Agreement { agreed, contradicted, .. })
                     if contradicted > (agreed / 2.0).max(4.0) =>
                 {
                     done.contradictions.push(other.node);
@@ -117,7 +131,7 @@ impl Job {
 /// Sorts candidates into sets that are in one map and about equally unsure.
 fn group(atlas: &Atlas, mut rest: Vec<Candidate>) -> Vec<Vec<Candidate>> {
     const MOST_GROUPS: usize = 2;
-    let may_overlap = |other: &Candidate| other.gap < 1.0 + 2.0 * other.doubt.sigma_m();
+    let may_overlap = |other: &Candidate| other.gap < 1.0 + 2.0 * CAUTION * other.doubt.sigma_m();
     let mut groups = Vec::new();
     while let Some(first) = rest.iter().position(may_overlap).filter(|_| groups.len() < MOST_GROUPS)
     {
@@ -164,8 +178,12 @@ impl Matcher {
                 self.sample.iter().step_by(2).map(|wall| pose * (wall.at + wall.normal * 0.3));
             (before.filter(|&point| other.piece.submap.is_seen(point)).count(), other)
         };
-        let mut ranked: Vec<_> =
-            candidates.iter().map(overlap).filter(|&(count, _)| count >= 6).collect();
+        let mut ranked: Vec<_> = candidates
+            .iter()
+            .filter(|other| !other.is_recent)
+            .map(overlap)
+            .filter(|&(count, _)| count >= 6)
+            .collect();
         ranked.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
         ranked.into_iter().take(MOST_EDGES).map(|(_, other)| other)
     }
@@ -191,7 +209,9 @@ impl Matcher {
 
     fn search_in(&self, query: &Region, group: &[Candidate]) -> Vec<Loop> {
         let leader = &group[0];
-        let prior = leader.doubt.widened(0.1, 0.01);
+        let prior =
+            Estimate { covariance: leader.doubt.covariance * CAUTION.powi(2), ..leader.doubt }
+                .widened(0.1, 0.01);
         let reach = SURROUNDINGS + 3.5 * prior.sigma_m();
         let target = Region::new(group.iter().map(|other| &other.piece), reach);
         let found = search(query, &target, Some(&prior));
@@ -223,13 +243,15 @@ impl Matcher {
 fn is_convincing(found: &Match, prior: &Estimate, query: &Region) -> bool {
     let (sigma, agreement) = (prior.sigma_m(), found.agreement);
     let mut least = (2.0 + 8.0 * sigma).min(18.0);
-    if sigma < 0.7 {
+    if sigma < NARROW {
         least = least.min(0.7 * query.length()).max(1.5);
     }
+    let is_distinctive =
+        agreement.across >= (0.7 * sigma).min(3.0).max(0.8 * agreement.contradicted);
     let lead = (0.05 + 0.1 * sigma).min(0.25);
     agreement.agreed >= least
         && agreement.share() >= 0.85
-        && (found.is_firm() || sigma < 1.0)
+        && (sigma < NARROW || is_distinctive)
         && found.rival < (1.0 - lead) * agreement.score()
 }
 

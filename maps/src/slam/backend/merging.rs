@@ -115,8 +115,9 @@ impl Job {
             Demand::Lost => agreed >= (0.85 * query.length()).max(5.0),
         };
         let rival_share = if self.demand == Demand::Lost { 0.8 } else { RIVAL_SHARE };
+        let least_across = if self.demand == Demand::Lost { 1.0 } else { (0.15 * agreed).min(6.0) };
         is_long_enough
-            && found.is_firm()
+            && found.agreement.across >= least_across.max(1.5 * found.agreement.contradicted)
             && found.agreement.share() >= 0.92
             && found.rival < rival_share * found.agreement.score()
     }

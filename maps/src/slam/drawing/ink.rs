@@ -72,24 +72,27 @@ pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: 
 /// Whether the tiles of `before` show the same place in `after`, but for jitter along the walls.
 pub(super) fn adds_nothing(before: &Tiles<Ink>, after: &Tiles<Ink>) -> bool {
     const MOST_NEW_FLOOR: usize = 2;
-    const MOST_CHANGED_WALL: usize = 4;
+    const MOST_NEW_WALL: usize = 2;
     let has_wall_near = |inks: &Tiles<Ink>, cell: Cell| {
         (-2..=2).any(|dy| (-2..=2).any(|dx| inks.get(cell.offset(dx, dy)).is_wall()))
     };
-    let (mut new_floor, mut changed_wall) = (0, 0);
+    let (mut new_floor, mut new_wall) = (0, 0);
     for tile in before.ids() {
         for ((cell, old), new) in tile.cells().zip(before.tile(tile)).zip(after.tile(tile)) {
             if old.occupancy() == new.occupancy() {
                 continue;
             }
             if old.is_wall() {
-                changed_wall += usize::from(!has_wall_near(after, cell));
+                // One speck that is gone may open a doorway.
+                if !has_wall_near(after, cell) {
+                    return false;
+                }
             } else if new.is_wall() {
-                changed_wall += usize::from(!has_wall_near(before, cell));
+                new_wall += usize::from(!has_wall_near(before, cell));
             } else {
                 new_floor += usize::from(!has_wall_near(before, cell));
             }
-            if new_floor > MOST_NEW_FLOOR || changed_wall > MOST_CHANGED_WALL {
+            if new_floor > MOST_NEW_FLOOR || new_wall > MOST_NEW_WALL {
                 return false;
             }
         }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use nalgebra::Matrix2;
+
 use super::{Cloud, Surfel, thinned};
 use crate::geometry::Point;
-use crate::slam::estimate::{Node, Rigid};
+use crate::slam::estimate::{Node, Rigid, principal_axes};
 use crate::slam::submap::{COARSE, Submap};
 
 /// A submap and its pose.
@@ -27,6 +29,9 @@ pub(crate) struct Region {
 pub(crate) struct Agreement {
     /// Walls that both have.
     pub agreed: f64,
+    /// Of those, the walls that face along the direction that is least well fixed. In a corridor
+    /// they are all that tells one stretch from another.
+    pub across: f64,
     /// Walls of either that stand on the other's open floor.
     pub contradicted: f64,
 }
@@ -76,17 +81,20 @@ impl Region {
     /// Compares this region, put at `pose`, with `other`.
     pub fn compare(&self, other: &Self, pose: Rigid) -> Agreement {
         let mut agreement = Agreement::default();
-        let mut radius: f64 = 0.0;
+        let (mut radius, mut facings) = (0.0_f64, Matrix2::zeros());
         for surfel in self.walls.surfels() {
             radius = radius.max(surfel.at.coords().norm_squared());
             let moved = surfel.moved(pose);
             let is_on = |partner: &Surfel| partner.normal.dot(&(partner.at - moved.at)).abs() < 0.1;
             if other.walls.partner(&moved, 0.2).is_some_and(is_on) {
                 agreement.agreed += COARSE;
+                let facing = surfel.normal * surfel.normal.transpose();
+                facings += if surfel.is_flat() { facing } else { Matrix2::identity() / 4.0 };
             } else if other.contradicts(moved.at) {
                 agreement.contradicted += COARSE;
             }
         }
+        agreement.across = principal_axes(facings.m11, facings.m12, facings.m22).minor * COARSE;
         let back = pose.inverse();
         let theirs = other.walls.surfels().iter().map(|surfel| back * surfel.at);
         let on_floor =

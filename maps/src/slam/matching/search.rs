@@ -16,13 +16,6 @@ pub(crate) struct Match {
     pub rival: f64,
 }
 
-impl Match {
-    /// Whether the walls fix the position along every direction.
-    pub fn is_firm(&self) -> bool {
-        Estimate::from_information(self.fit.pose, &self.fit.information).sigma_m() < 0.03
-    }
-}
-
 /// The pose of `query` in `target`: near `prior`, or without one anywhere.
 pub(crate) fn search(query: &Region, target: &Region, prior: Option<&Estimate>) -> Option<Match> {
     let window = prior.map(|prior| Window {

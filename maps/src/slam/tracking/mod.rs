@@ -20,10 +20,14 @@ use crate::sensing::Scan;
 /// Metres of motion in one submap.
 const SUBMAP_LENGTH: f64 = 3.0;
 /// Scans are matched to the walls seen in this many submaps, the present one included.
-const REMEMBERED_SUBMAPS: u8 = 4;
+const REMEMBERED_SUBMAPS: u8 = 6;
 /// Metres of motion after which a match brings a new, independent error.
 const DRIFT_STEP: f64 = 0.15;
 const MOST_MATCHED: usize = 240;
+/// With fewer surfels expected to match, a poor match says nothing against the odometry.
+const FEWEST_TO_DOUBT: f64 = 25.0;
+/// After this many poor matches in a row, it is the place that is new and not the pose wrong.
+const MOST_MISFITS: u8 = 2;
 
 /// Another robot, whose body is no part of the map.
 #[derive(Clone)]
@@ -56,6 +60,8 @@ pub(super) struct Tracker {
     blind: f64,
     /// The share of a scan that has lately been matching.
     usual_match: f64,
+    /// The scans in a row that have matched far worse. They are not drawn.
+    misfits: u8,
 }
 
 impl Tracker {
@@ -72,6 +78,7 @@ impl Tracker {
             travelled: 0.0,
             blind: 0.0,
             usual_match: 0.0,
+            misfits: 0,
         }
     }
 
@@ -94,7 +101,7 @@ impl Tracker {
         let step = self.wheels.predict(reported);
         let fit = self.find_pose(&view, &Estimate::exact(self.pose.pose).then(&step));
         self.advance(reported, &step, &fit);
-        if !keyframe {
+        if !keyframe || self.misfits > 0 {
             return None;
         }
         let finished = if self.travelled >= SUBMAP_LENGTH { self.finish_submap() } else { None };
@@ -133,24 +140,40 @@ impl Tracker {
         let mut best = align(&surfels, &self.recent, guess, guess.pose, tolerance);
 
         let count = surfels.len().max(1) as f64;
-        if best.matched < 0.7 * self.usual_match * count {
+        let expected = self.usual_match * count;
+        if best.matched < 0.7 * expected && expected > FEWEST_TO_DOUBT {
             // Either much has come into view, or the odometry has slipped beyond ICP's reach.
-            let reach = (0.2 + 8.0 * guess.sigma_m()).min(1.0);
-            let window = Window {
-                centre: guess.pose,
-                reach,
-                turn: (0.2 + 12.0 * guess.sigma_rad()).min(1.2),
-            };
             let enough = 1.25 * best.matched + 8.0;
-            for start in propose(&surfels, self.recent.surfels(), Some(window), 3) {
+            for start in propose(&surfels, self.recent.surfels(), Some(self.window(guess)), 4) {
                 let fit = align(&surfels, &self.recent, guess, start, 0.1);
-                if fit.matched > enough.max(best.matched) {
+                if fit.matched > enough.max(best.matched).max(0.5 * expected) {
                     best = fit;
                 }
             }
         }
-        self.usual_match += 0.2 * (best.matched / count - self.usual_match);
+        if best.matched < 0.4 * expected
+            && expected > FEWEST_TO_DOUBT
+            && self.misfits < MOST_MISFITS
+        {
+            self.misfits += 1;
+        } else {
+            self.misfits = 0;
+            self.usual_match += 0.2 * (best.matched / count - self.usual_match);
+        }
         best
+    }
+
+    /// Where the robot may be if the odometry is at fault, even to the point of inventing the step.
+    fn window(&self, guess: &Estimate) -> Window {
+        let step = self.pose.pose.to(guess.pose);
+        let slack = f64::from(1 + self.misfits);
+        let reach = 0.2 + 8.0 * guess.sigma_m() + step.position().coords().norm();
+        let turn = 0.25 + 12.0 * guess.sigma_rad() + step.heading().abs();
+        Window {
+            centre: guess.pose,
+            reach: (slack * reach).min(1.4),
+            turn: (slack * turn).min(1.5),
+        }
     }
 
     fn advance(&mut self, reported: Rigid, predicted: &Estimate, fit: &Fit) {

@@ -12,6 +12,8 @@ const SUREST_FLOOR: u8 = SUREST_WALL + HIT;
 /// Metres. A beam erases nothing this near to a wall that the same scan sees, so noise and
 /// glancing beams do not wear walls away.
 const WALL_MARGIN: f64 = 0.08;
+/// Metres. Further out, a slight error of heading or tilt puts a beam in the wrong place.
+const CLEAR_RANGE: f64 = 8.0;
 /// Metres out to which the floor between two diverging beams is filled in.
 const FILL_RANGE: f64 = 6.0;
 
@@ -177,5 +179,5 @@ fn clear_lengths(rays: &[Ray]) -> Vec<f64> {
             lengths[other] = lengths[other].min(near.range - WALL_MARGIN);
         }
     }
-    lengths.iter().map(|length| length.max(0.0)).collect()
+    lengths.iter().map(|length| length.clamp(0.0, CLEAR_RANGE)).collect()
 }
