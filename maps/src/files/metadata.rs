@@ -1,7 +1,5 @@
 //! The YAML half of a ROS map.
 
-use std::borrow::Cow;
-
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 
@@ -93,7 +91,7 @@ impl Metadata {
 
 /// The text of a file saved as UTF-8 or UTF-16. Anything else is taken for Windows-1252: keys and
 /// numbers read the same in every code page, and a misread image name is reported as missing.
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+fn decode(bytes: &[u8]) -> Result<String, String> {
     let encoding = match bytes {
         [0, _, 0, _, ..] => encoding_rs::UTF_16BE,
         [_, 0, _, 0, ..] => encoding_rs::UTF_16LE,
@@ -104,7 +102,8 @@ fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     if text.contains('\0') {
         return Err("this is not a text file; give the map's .yaml file".into());
     }
-    Ok(text)
+    // Editors paste no-break spaces, and other code pages' letters may fall on control codes here.
+    Ok(text.replace(|letter| matches!(letter, '\u{80}'..='\u{a0}'), " "))
 }
 
 fn complaint(key: &str, text: &Scalar, wanted: &str) -> String {

@@ -88,7 +88,9 @@ fn yaml_saved_by_windows_reads_the_same() {
     let text = format!("\u{feff}# kælder\r\n{}", YAML.replace('\n', "\r\n"));
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let latin1 = [b"# k\xe6lder\n", YAML.as_bytes()].concat();
-    for yaml in [text.into_bytes(), utf16, latin1] {
+    let shift_jis = [b"# \x8d\x90\n", YAML.as_bytes()].concat();
+    let pasted = YAML.replace(": ", ":\u{a0}").into_bytes();
+    for yaml in [text.into_bytes(), utf16, latin1, shift_jis, pasted] {
         assert_eq!(cells(yaml, GREYS), cells(YAML, GREYS));
     }
 }

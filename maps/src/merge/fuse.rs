@@ -9,6 +9,9 @@ use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
 /// Units. A wall this near to one that is already drawn is the same wall, a little off.
 const SAME_WALL: f64 = 6.0;
 
+/// Cells. It bounds the time that a very coarse map takes to draw on very fine cells.
+const FURTHEST_LOOK: f64 = 64.0;
+
 /// Square units of news that a map must bring. Less is the ragged edge of what is already there.
 const LEAST_NEWS: f64 = 16.0;
 
@@ -35,7 +38,7 @@ pub(super) fn fuse(
     let area =
         Area::around(lattice, Known::of(other).corners().map(|corner| alignment.pose * corner));
     let placed = resample(other, alignment.pose, area.layout(lattice)?);
-    let cells = |metres: f64| (metres / lattice.resolution()).round() as i32;
+    let cells = |metres: f64| (metres / lattice.resolution()).round().min(FURTHEST_LOOK) as i32;
     let same_wall = cells(SAME_WALL * alignment.unit);
     let adds = |&(cell, value): &(Cell, Occupancy), reach: i32| match merged.get(cell) {
         Some(known) if !known.is_unknown() => {
