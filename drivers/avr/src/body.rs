@@ -139,7 +139,7 @@ impl Body {
                 beam_width: 2.0_f64.to_radians(),
                 noise: 0.006,
                 relative_noise: 0.03,
-                sweep_time: if is_text { 37.0 } else { 19.0 },
+                sweep_time: if is_text { 37.0 } else { 19.5 },
             }],
             battery: Some(v1::Battery {
                 driving_time,

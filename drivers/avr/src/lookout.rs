@@ -17,6 +17,8 @@ const MEMORY: Duration = Duration::from_secs(8);
 const MARGIN: f64 = 0.03;
 /// Floor within this many metres of a beam counts as seen: nothing of a robot's size hides there.
 const BEAM_COVER: f64 = 0.055;
+/// Metres from the side of the way within which a hit calls for a closer look.
+const BESIDE: f64 = 0.08;
 
 #[derive(Clone, Copy, Debug)]
 struct Ray {
@@ -80,15 +82,22 @@ impl Lookout {
         Some(Obstruction { gap, points: in_the_way.iter().map(|&hit| pose * hit).collect() })
     }
 
-    /// What the body would swing into in turning by `angle`. One reading alone may be noise.
-    pub fn in_swing(&self, body: &Body, pose: Pose<Odom>, angle: f64) -> Option<Vec<Point<Odom>>> {
+    /// What the body would come within `margin` metres of in turning by `angle`. One reading alone
+    /// may be noise.
+    pub fn in_swing(
+        &self,
+        body: &Body,
+        pose: Pose<Odom>,
+        angle: f64,
+        margin: f64,
+    ) -> Option<Vec<Point<Odom>>> {
         let steps = (angle.abs() / 0.05).ceil() as u32;
         let is_struck = |&hit: &Point<BodyFrame>| {
             let turned = |step| Pose::new(0.0, 0.0, -angle * f64::from(step) / f64::from(steps));
-            let is_inside = |point: Point<BodyFrame>| point.is_inside(body.outline.corners());
-            hit.coords().norm() < body.outline.radius()
-                && !is_inside(hit)
-                && (1..=steps).any(|step| is_inside(turned(step) * hit))
+            hit.coords().norm() < body.outline.radius() + margin && {
+                let too_near = margin.min(body.outline.distance(hit) - 0.005);
+                (1..=steps).any(|step| body.outline.distance(turned(step) * hit) <= too_near)
+            }
         };
         let struck: Vec<_> = self.hits(pose).filter(is_struck).map(|hit| pose * hit).collect();
         (struck.len() > 1).then_some(struck)
@@ -106,22 +115,29 @@ impl Lookout {
         let (sign, bumper) = leading_end(body, distance);
         let open = self.obstruction(body, course, distance).map(|it| it.gap - BEAM_COVER);
         let far = open.unwrap_or(distance.abs()).min(body.reach() - bumper - BEAM_COVER);
-        let near = far.min(0.12);
-        let lane = body.outline.half_width() - 0.02;
-        let turns = [lane, -lane].into_iter().filter_map(|y| {
-            let spot =
-                |share: f64| course * Point::new(sign * (bumper + near + (far - near) * share), y);
-            let is_seen = |spot: Point<Odom>| {
-                let beside = |ray: &Ray| spot.distance(spot.onto_segment(ray.from, ray.to));
-                self.rays.iter().any(|ray| beside(ray) < BEAM_COVER)
-            };
-            if (0..=8).all(|step| is_seen(spot(f64::from(step) / 8.0))) {
-                return None;
+        let (near, edge) = (far.min(0.12), body.outline.half_width());
+        let is_seen = |spot: Point<BodyFrame>, cover: f64| {
+            let spot = course * spot;
+            self.rays.iter().any(|ray| spot.distance(spot.onto_segment(ray.from, ray.to)) < cover)
+        };
+        let unseen = [1.0, -1.0].into_iter().filter_map(|side| {
+            let ahead = |share: f64| sign * (bumper + near + (far - near) * share);
+            let lane = |share: f64| Point::new(ahead(share), side * (edge - 0.02));
+            if !(0..=8).all(|step| is_seen(lane(f64::from(step) / 8.0), BEAM_COVER)) {
+                return Some(lane(0.5));
             }
-            let bearing = (pose * body.tower).bearing(spot(0.5)) - pose.heading();
-            smallest(self.angles.iter().map(|angle| wrap_angle(bearing - angle)))
+            // Something just beside the way may reach into it between two beams.
+            let beside = self.hits(course).filter(|hit| {
+                (edge..edge + BESIDE).contains(&(side * hit.y))
+                    && (0.05..far + MARGIN).contains(&(sign * hit.x - bumper))
+            });
+            let nearest = beside.min_by(|a, b| a.x.abs().total_cmp(&b.x.abs()))?;
+            Some(Point::new(nearest.x, side * edge)).filter(|&spot| !is_seen(spot, 0.015))
         });
-        smallest(turns)
+        smallest(unseen.filter_map(|spot| {
+            let bearing = (pose * body.tower).bearing(course * spot) - pose.heading();
+            smallest(self.angles.iter().map(|angle| wrap_angle(bearing - angle)))
+        }))
     }
 }
 

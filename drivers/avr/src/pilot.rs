@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use fleet_driver_sdk::geometry::{Odom, Point, Pose};
+use fleet_driver_sdk::geometry::{Odom, Point, Pose, wrap_angle};
 use fleet_driver_sdk::v1::r#move::Kind;
 use fleet_driver_sdk::v1::progress::Outcome;
 use fleet_driver_sdk::{Timestamp, v1};
@@ -253,9 +253,17 @@ impl Pilot {
     }
 
     fn is_about_to_hit(&self, order: Order) -> bool {
-        let left = self.left_of(order).filter(|_| !self.is_docking());
-        left.and_then(|left| self.lookout.obstruction(&self.body, self.fix.pose, left))
-            .is_some_and(|obstruction| obstruction.gap < STOPPING_GAP)
+        let (lookout, body, pose) = (&self.lookout, &self.body, self.fix.pose);
+        match (order.step, self.left_of(order)) {
+            _ if self.is_docking() => false,
+            (Step::Turn(angle), _) => {
+                let left = wrap_angle(angle - order.from.to(pose).heading());
+                lookout.in_swing(body, pose, left, 0.0).is_some()
+            }
+            (_, left) => left
+                .and_then(|left| lookout.obstruction(body, pose, left))
+                .is_some_and(|obstruction| obstruction.gap < STOPPING_GAP),
+        }
     }
 
     /// Gives a robot at rest its next order, or ends its move.
@@ -287,6 +295,9 @@ impl Pilot {
             }
         }
         channel.send(self.settings.dialect.order(step, &self.fix.update));
+        if std::env::var("S").is_ok() {
+            println!("{now:?} {from:?} {step:?} {is_blind} {:?}", self.fix.update);
+        } //DBG
 
         let order = Order { step, from, sent: now, is_idle: false };
         let seconds = match step {

@@ -16,8 +16,10 @@ pub const STOPPING_GAP: f64 = 0.21;
 const STANDING_GAP: f64 = 0.15;
 /// Metres that a robot on a path may shift along its axis to find room to turn.
 const SHIFTS: [f64; 4] = [-0.06, 0.06, -0.12, 0.12];
-/// One for each side.
-const GLANCES_PER_DRIVE: u8 = 2;
+/// Metres that the tail would rather keep from things, since their edges lie between the beams.
+const SWING_MARGIN: f64 = 0.025;
+/// One for each side, and one for a closer look.
+const GLANCES_PER_DRIVE: u8 = 3;
 
 #[derive(Clone, Debug)]
 pub enum Decision {
@@ -54,13 +56,15 @@ impl Travel {
             Next::Done => Decision::End(Outcome::Done, "", Vec::new()),
             Next::Stuck => blocked("the robot does not carry out its orders", Vec::new()),
             Next::Step(step) if self.legs.is_docking() => Decision::Step(step),
-            Next::Step(Step::Turn(angle)) => match lookout.in_swing(body, pose, angle) {
-                Some(obstacles) => match self.shift(body, lookout, pose, angle) {
-                    Some(distance) => Decision::Step(Step::Drive { distance, bearing: 0.0 }),
-                    None => blocked("there is no room to turn", obstacles),
-                },
-                None => Decision::Step(Step::Turn(angle)),
-            },
+            Next::Step(Step::Turn(angle)) => {
+                if let Some(distance) = self.shift(body, lookout, pose, angle) {
+                    return Decision::Step(Step::Drive { distance, bearing: 0.0 });
+                }
+                match lookout.in_swing(body, pose, angle, 0.0) {
+                    Some(obstacles) => blocked("there is no room to turn", obstacles),
+                    None => Decision::Step(Step::Turn(angle)),
+                }
+            }
             Next::Step(Step::Drive { distance, bearing }) => {
                 let room = match lookout.obstruction(body, pose, distance) {
                     Some(it) if it.gap < STOPPING_GAP => {
@@ -78,12 +82,15 @@ impl Travel {
         }
     }
 
-    /// A short drive after which the robot can turn by `angle`.
+    /// A short drive that gives room to turn by `angle`, if there is little here.
     fn shift(&self, body: &Body, lookout: &Lookout, pose: Pose<Odom>, angle: f64) -> Option<f64> {
+        lookout.in_swing(body, pose, angle, SWING_MARGIN)?;
         let is_allowed = |shift: f64| self.legs.is_path() && (shift > 0.0 || self.can_reverse);
         SHIFTS.into_iter().filter(|&shift| is_allowed(shift)).find(|&shift| {
             lookout.obstruction(body, pose, shift).is_none()
-                && lookout.in_swing(body, pose * Pose::new(shift, 0.0, 0.0), angle).is_none()
+                && lookout
+                    .in_swing(body, pose * Pose::new(shift, 0.0, 0.0), angle, SWING_MARGIN)
+                    .is_none()
         })
     }
 
@@ -93,7 +100,7 @@ impl Travel {
         let least = self.least_glance.filter(|_| self.glances < GLANCES_PER_DRIVE)?;
         let turn = lookout.glance(body, pose, course, distance)?;
         let turn = turn.signum() * turn.abs().max(least);
-        if lookout.in_swing(body, pose, turn).is_some() {
+        if lookout.in_swing(body, pose, turn, SWING_MARGIN).is_some() {
             return None;
         }
         (self.survey, self.glances) = (Some((course, distance)), self.glances + 1);

@@ -8,7 +8,7 @@ use crate::sonar;
 /// Metres kept clear beside and beyond a drive.
 const MARGIN: f64 = 0.02;
 /// Radians from the way of travel beyond which an echo is not in it. Most of its cone is not.
-const IN_FRONT: f64 = 0.42;
+const IN_FRONT: f64 = 0.52;
 
 /// Metres at which the cone is little wider than the robot.
 const SUSPECT_WITHIN: f64 = 0.5;
@@ -40,16 +40,11 @@ impl Echo {
         self.point(settings).x * distance.signum() - bumper
     }
 
-    /// Whether the middle of its arc is in the way of such a drive.
-    fn is_in_the_way(self, distance: f64, settings: &Settings) -> bool {
-        self.faces(distance) && self.point(settings).y.abs() < settings.width / 2.0 + MARGIN
-    }
-
-    /// Metres of such a drive after which it would have to be looked at closely, if it may be in
-    /// the way. From further off, the cone is too wide to tell.
+    /// Metres of such a drive after which it would have to be looked at closely, if it is near
+    /// the way. Only close up is the cone narrow enough to tell.
     pub fn suspect_after(self, distance: f64, run_up: f64, settings: &Settings) -> Option<f64> {
         let is_suspect = self.range < SUSPECT_WITHIN
-            && self.is_in_the_way(distance, settings)
+            && self.faces(distance)
             && self.gap(distance, settings) < distance.abs() + MARGIN;
         is_suspect.then_some(self.range - sonar::NEAREST - run_up)
     }
@@ -62,7 +57,8 @@ impl Echo {
     pub fn bars(self, distance: f64, is_driving: bool, run_up: f64, settings: &Settings) -> bool {
         let is_unmeasured = self.range <= sonar::NEAREST && !is_driving;
         self.range < sonar::NEAREST + run_up
-            && self.is_in_the_way(distance, settings)
+            && self.faces(distance)
+            && self.point(settings).y.abs() < settings.width / 2.0 + MARGIN
             && (is_unmeasured || self.gap(distance, settings) < distance.abs() + MARGIN)
     }
 }

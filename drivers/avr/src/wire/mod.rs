@@ -109,7 +109,10 @@ impl Channel {
     pub fn resume(&mut self, bookmark: Bookmark, now: Timestamp) {
         match (self, bookmark) {
             (Self::Binary(link), Bookmark::Binary(counters)) => link.resume(counters, now),
-            (Self::Text(lines), Bookmark::Text { slot }) => lines.slot = Some(slot),
+            // The host has just written the stop bytes, which a line straight after would overwrite.
+            (Self::Text(lines), Bookmark::Text { slot }) => {
+                (lines.slot, lines.free_at) = (Some(slot), now + BETWEEN_LINES);
+            }
             _ => {}
         }
     }

@@ -11,8 +11,10 @@ use crate::wheels::TOP_SPEED;
 
 /// Degrees either side of the way of travel. With the cone, that covers the robot's width.
 pub const ACROSS: f64 = 15.0;
+/// The same before setting off, when something may already be close beside the robot's front.
+pub const LOOK: f64 = 24.0;
 /// Degrees a second, for three or four readings on the way across.
-pub const SLOW: f64 = 55.0;
+pub const SLOW: f64 = 60.0;
 /// Metres. Nothing may be nearer than this when the sonar looks away for a second and a half.
 const CLEAR_ENOUGH: f64 = 0.5;
 /// Metres of warning that a drive needs: more than it goes between two readings.
@@ -35,9 +37,15 @@ pub struct Gaze {
     /// The drive stops for a closer look with this many metres left. By then the sonar may be
     /// pointing past the echo that called for it.
     stop_with: f64,
+    last_looked_left: bool,
 }
 
 impl Gaze {
+    /// The side that the look before a drive should end on: that which was not last looked at.
+    pub fn next_side(&self) -> f64 {
+        if self.last_looked_left { -1.0 } else { 1.0 }
+    }
+
     /// The sonar is about to swing across the way of a new drive, with the robot at rest.
     pub fn restart(&mut self) {
         (self.swing, self.stop_with) = (Swing::Across, 0.0);
@@ -49,11 +57,20 @@ impl Gaze {
     }
 
     /// Notes an echo, for a robot with `left` metres to drive.
-    pub fn note(&mut self, echo: Echo, left: f64, settings: &Settings, now: Timestamp) {
+    pub fn note(
+        &mut self,
+        echo: Echo,
+        left: f64,
+        is_driving: bool,
+        settings: &Settings,
+        now: Timestamp,
+    ) {
         if !echo.faces(left) || !echo.range.is_finite() {
             return;
         }
-        if let Some(free) = echo.suspect_after(left, RUN_UP, settings) {
+        // What a robot at rest hears this near is being looked at closely already.
+        let is_new = |free: &f64| is_driving || *free > RUN_UP;
+        if let Some(free) = echo.suspect_after(left, RUN_UP, settings).filter(is_new) {
             self.stop_with = self.stop_with.max(left.abs() - free);
         }
         let gap = echo.gap(left, settings);
@@ -71,12 +88,16 @@ impl Gaze {
         let side = (angle - facing).signum();
         let may_look_away = facing == 0.0 && cx.now() >= self.wary_until;
         let (swing, target, rate) = match self.swing {
-            Swing::Out if !may_look_away || !turret.is_driven() => (Swing::Back, ACROSS, FAST),
+            Swing::Out if turret.is_driven() && !may_look_away => return turret.abort(cx),
             _ if turret.is_driven() => return,
             Swing::Across if may_look_away => (Swing::Out, 90.0, FAST),
+            _ if (angle - facing).abs() > LOOK + 10.0 => (Swing::Back, ACROSS, FAST),
             _ => (Swing::Across, -ACROSS, SLOW),
         };
         self.swing = swing;
+        if swing == Swing::Out {
+            self.last_looked_left = side > 0.0;
+        }
         turret.swing(facing + side * target, rate, cx);
     }
 }

@@ -14,7 +14,7 @@ use fleet_driver_sdk::v1::progress::Outcome;
 use fleet_driver_sdk::{Context, Timestamp};
 use fleet_motion::legs::{Gait, Next, Step};
 
-use self::gaze::{ACROSS, Gaze, RUN_UP, SLOW};
+use self::gaze::{Gaze, LOOK, RUN_UP, SLOW};
 pub use self::turret::Bearing;
 use self::turret::{FAST, Turret};
 use crate::echo::Echo;
@@ -92,6 +92,8 @@ pub struct Direct {
     wheels: Wheels,
     turret: Turret,
     gaze: Gaze,
+    /// The echo that ended the last drive, which counts in the look that follows.
+    stopped_for: Vec<Point<Odom>>,
     job: Option<Job>,
     phase: Phase,
     round: Round,
@@ -115,6 +117,7 @@ impl Direct {
             wheels: Wheels::new(settings, memory.wheels),
             turret: Turret::new(settings, memory.turret, may_move, cx)?,
             gaze: Gaze::default(),
+            stopped_for: Vec::new(),
             job: None,
             phase: Phase::Stepping,
             round: Round::Between,
@@ -150,6 +153,8 @@ impl Direct {
                     self.turret.swing(0.0, FAST, cx);
                 }
             }
+            // The angle of a turret in mid-swing is too old to aim from.
+            Phase::Stepping if self.turret.is_driven() => self.turret.abort(cx),
             Phase::Stepping => self.choose(cx),
             waiting if self.turret.is_driven() => self.phase = waiting,
             Phase::Aiming(pass) => self.begin(pass, cx),
@@ -159,7 +164,8 @@ impl Direct {
 
     fn choose(&mut self, cx: &mut Context) {
         let Some(legs) = self.job.as_mut().and_then(|job| job.legs.as_mut()) else {
-            return self.aim(0.0, SWEEP_END, None, cx);
+            let from_the_nearer_end = -SWEEP_END.copysign(self.turret.angle().unwrap_or(0.0));
+            return self.aim(0.0, from_the_nearer_end, None, cx);
         };
         match legs.next(self.wheels.pose()) {
             Next::Done => self.end(Outcome::Done, "", &[], cx),
@@ -167,23 +173,24 @@ impl Direct {
             Next::Step(Step::Drive { distance, .. })
                 if distance.abs() > TRIM && !legs.is_docking() =>
             {
-                self.aim(self.facing(distance), ACROSS, Some(distance), cx);
+                let middle = self.facing(distance);
+                self.aim(middle, LOOK * self.gaze.next_side(), Some(distance), cx);
             }
             Next::Step(step) => {
                 self.wheels.start(step, legs.speed(TOP_SPEED), cx);
                 // The look that usually follows can then begin at once.
-                if let Some(angle) = self.turret.angle().filter(|angle| angle.abs() > ACROSS) {
-                    self.turret.swing(ACROSS.copysign(angle), FAST, cx);
+                if !self.turret.is_driven() {
+                    self.turret.swing(-LOOK * self.gaze.next_side(), FAST, cx);
                 }
             }
         }
     }
 
-    /// Makes ready to pass over `span` degrees either side of `middle`, from the nearer end.
+    /// Makes ready to pass from `middle - span` to `middle + span` degrees.
     fn aim(&mut self, middle: f64, span: f64, drive: Option<f64>, cx: &mut Context) {
-        let near = span.copysign(self.turret.angle().unwrap_or(0.0) - middle);
-        let pass = Pass { to: middle - near, drive, obstacles: Vec::new(), readings: 0 };
-        if self.turret.swing(middle + near, FAST, cx) {
+        let obstacles = std::mem::take(&mut self.stopped_for);
+        let pass = Pass { to: middle + span, drive, obstacles, readings: 0 };
+        if self.turret.swing(middle - span, FAST, cx) {
             self.phase = Phase::Aiming(pass);
         } else {
             self.begin(pass, cx);
@@ -202,7 +209,7 @@ impl Direct {
         match (pass.drive, self.job.as_ref().and_then(|job| job.legs.as_ref())) {
             _ if is_short => self.end(Outcome::Refused, "the turret is jammed", &[], cx),
             _ if pass.readings == 0 => self.end(Outcome::Refused, "the sonar is silent", &[], cx),
-            _ if pass.obstacles.len() > 1 => {
+            (Some(_), _) if pass.obstacles.len() > 1 => {
                 self.end(Outcome::Blocked, "something is in the way", &pass.obstacles, cx);
             }
             (Some(distance), Some(legs)) => {
@@ -222,7 +229,10 @@ impl Direct {
         let reading = (fleet_driver_sdk::geometry::wrap_angle(echo.angle), range);
         cx.report_at(ROBOT, time, program::scan(pose, self.wheels.fix().epoch, &[reading]));
         if let Some(left) = self.watched_drive() {
-            self.gaze.note(echo, left, &self.settings, time);
+            self.gaze.note(echo, left, true, &self.settings, time);
+            if echo.bars(left, true, RUN_UP, &self.settings) {
+                self.stopped_for = vec![pose * echo.point(&self.settings)];
+            }
             // The look before the next step tells whether it was real.
             if self.gaze.calls_for_stop(left) {
                 self.wheels.brake(cx);
@@ -230,7 +240,7 @@ impl Direct {
         } else if let Phase::Passing(pass) = &mut self.phase {
             pass.readings = pass.readings.saturating_add(1);
             let Some(distance) = pass.drive else { return };
-            self.gaze.note(echo, distance, &self.settings, time);
+            self.gaze.note(echo, distance, false, &self.settings, time);
             // What stopped the robot is a little nearer now, but noise may hide that.
             if echo.bars(distance, false, RUN_UP + 0.02, &self.settings) {
                 pass.obstacles.push(pose * echo.point(&self.settings));
@@ -333,6 +343,7 @@ impl Program for Direct {
 
     fn stop(&mut self, cx: &mut Context) {
         self.wheels.brake(cx);
+        self.stopped_for.clear();
         self.phase = Phase::Stepping;
     }
 

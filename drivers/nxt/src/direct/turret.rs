@@ -152,6 +152,11 @@ impl Turret {
         Ok(())
     }
 
+    /// Cuts a swing short. A new one can be aimed once the angle has been read again.
+    pub fn abort(&mut self, cx: &mut Context) {
+        self.motion = self.brake(cx);
+    }
+
     fn brake(&self, cx: &mut Context) -> Motion {
         tell(cx, Request::SetOutput(self.port, Output::Brake));
         Motion::Coasting
