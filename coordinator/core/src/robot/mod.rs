@@ -3,6 +3,7 @@
 //! An [`Errand`] says why, an [`Activity`] says how, and the [`Helm`] holds the move in hand.
 
 mod activity;
+mod bearings;
 mod course;
 mod errand;
 mod helm;

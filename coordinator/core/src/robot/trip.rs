@@ -6,6 +6,7 @@ use fleet_maps::geometry::{Point, Timestamp};
 use fleet_maps::planning::Route;
 use fleet_maps::slam::{Anchor, MapId};
 
+use super::bearings::{self, Need};
 use super::{Course, Headway, Script, Vehicle};
 use crate::site::Site;
 
@@ -20,12 +21,6 @@ const MOST_BLOCKS: u8 = 6;
 
 /// How far a robot that keeps being blocked backs off, in metres.
 const BACK_OFF: f64 = 0.15;
-
-/// A short-sighted robot stops for a sweep when its position is this many metres in doubt.
-const DOUBTFUL: f64 = 0.08;
-
-/// It leaves its way to find a wall when its position is this many metres in doubt.
-const ADRIFT: f64 = 0.25;
 
 /// Where a trip goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -213,20 +208,16 @@ impl Trip {
 
     /// Between legs, a short-sighted robot that has grown unsure stops to look.
     fn keep_bearings(&mut self, vehicle: &mut Vehicle, site: &Site) {
-        let Some(location) = vehicle.location.filter(|_| vehicle.model.is_short_sighted()) else {
-            return;
-        };
-        let Some(edition) = site.charts.get(location.map) else { return };
-        let doubt = location.sigma_m.max(0.8 * location.sigma_rad);
-        let unchecked = vehicle.driven - vehicle.driven_at_sweep;
-        if doubt < DOUBTFUL || unchecked < 1.0 || !vehicle.helm.is_idle() || self.seeking_wall {
+        if !vehicle.helm.is_idle() || self.seeking_wall {
             return;
         }
-        if edition.terrain.clearance(location.pose.position()) < 0.8 * vehicle.model.sight() {
-            self.pause_for(Script::sweep(), vehicle, site.now);
-        } else if doubt > ADRIFT {
-            vehicle.driven_at_sweep = vehicle.driven;
-            (self.seeking_wall, self.plan) = (true, Plan::Wanted { from: site.now });
+        match bearings::need(vehicle, site) {
+            Some(Need::Sweep) => self.pause_for(Script::sweep(), vehicle, site.now),
+            Some(Need::Wall) => {
+                vehicle.driven_at_sweep = vehicle.driven;
+                (self.seeking_wall, self.plan) = (true, Plan::Wanted { from: site.now });
+            }
+            None => {}
         }
     }
 }
