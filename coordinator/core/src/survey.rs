@@ -77,7 +77,7 @@ impl Surveys {
                 continue;
             };
             let is_due = |&Last { begun, edition, is_out }: &Last| {
-                let pause = match exploration.last_call() {
+                let pause = match exploration.last_call().filter(|_| !exploration.is_going_home()) {
                     Some(call) if call >= begun || edition != number => HASTY,
                     Some(_) => EXPLORING,
                     None => ROUTINE,

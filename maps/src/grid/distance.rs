@@ -1,4 +1,5 @@
-//! The exact Euclidean distance transform, in linear time (Felzenszwalb and Huttenlocher, 2012).
+//! Exact Euclidean distance transforms: in linear time (Felzenszwalb and Huttenlocher, 2012), and a
+//! quicker one for short distances.
 
 use super::Grid;
 
@@ -14,6 +15,47 @@ pub fn distance_to<T>(grid: &Grid<T>, is_target: impl Fn(&T) -> bool) -> Grid<f3
     let mut envelope = Vec::new();
     for row in field.values_mut().chunks_exact_mut(width) {
         spread_along_row(row, resolution, &mut envelope);
+    }
+    field
+}
+
+/// The same, but no more than `limit` metres, nor 127 cells. Squared distances then fit 16 bits,
+/// and trying every nearby column on vector registers beats the lower envelope.
+pub(crate) fn distance_within(targets: &Grid<bool>, limit: f64) -> Grid<f32> {
+    const LANES: usize = 16;
+    let (width, resolution) = (targets.layout().width(), targets.layout().resolution());
+    let most = (limit / resolution).ceil().clamp(1.0, 127.0) as i16;
+    let mut field = targets.map(|&target| if target { 0.0 } else { f32::from(most) });
+    if field.values().is_empty() {
+        return field;
+    }
+    spread_along_columns(field.values_mut(), width);
+    let margin = most as usize;
+    let mut squares = vec![most * most; width + 2 * margin + LANES];
+    for row in field.values_mut().chunks_exact_mut(width) {
+        for (square, &rows) in squares[margin..].iter_mut().zip(row.iter()) {
+            *square = (rows * rows) as i16;
+        }
+        for (chunk, first) in row.chunks_mut(LANES).zip((margin..).step_by(LANES)) {
+            let at = |start: usize| -> &[i16; LANES] {
+                squares[start..].first_chunk().expect("the row has margins")
+            };
+            let mut least = *at(first);
+            let furthest = chunk.iter().fold(0.0_f32, |a, &b| if b > a { b } else { a });
+            for columns in 1..furthest as usize {
+                let (across, left, right) =
+                    ((columns * columns) as i16, at(first - columns), at(first + columns));
+                for lane in 0..LANES {
+                    least[lane] = least[lane].min(left[lane].min(right[lane]).wrapping_add(across));
+                }
+                if columns % 4 == 0 && least.iter().fold(0, |a, &b| b.max(a)) <= across {
+                    break;
+                }
+            }
+            for (value, square) in chunk.iter_mut().zip(least) {
+                *value = f32::from(square).sqrt() * resolution as f32;
+            }
+        }
     }
     field
 }
@@ -87,6 +129,17 @@ mod tests {
         for (cell, &found) in distance_to(&grid, |&target| target).iter() {
             let distances = targets.iter().map(|&t| layout.centre(t).distance(layout.centre(cell)));
             assert!((f64::from(found) - distances.fold(f64::INFINITY, f64::min)).abs() < 1e-5);
+        }
+    }
+
+    #[test]
+    fn limited_distances_equal_the_others_up_to_the_limit() {
+        let layout = Layout::new(Pose::identity(), 0.1, 75, 40);
+        let grid = Grid::from_fn(layout, |cell| (cell.x * 7 + cell.y * cell.y * 13) % 499 == 0);
+        let (limited, all) = (distance_within(&grid, 1.5), distance_to(&grid, |&target| target));
+        assert!(all.values().iter().any(|&metres| metres > 1.6));
+        for (found, exact) in limited.values().iter().zip(all.values()) {
+            assert!((found - exact.min(1.5)).abs() < 1e-5);
         }
     }
 

@@ -7,6 +7,7 @@ mod occupancy;
 use std::ops::{Index, IndexMut};
 
 pub use distance::distance_to;
+pub(crate) use distance::distance_within;
 pub use layout::{Cell, Layout};
 pub use occupancy::{Occupancy, OccupancyGrid};
 

@@ -5,6 +5,7 @@
 
 mod frontier;
 mod planner;
+mod queue;
 mod roadmap;
 mod route;
 mod search;

@@ -13,8 +13,9 @@ use crate::grid::{Cell, Grid, Layout, OccupancyGrid};
 /// A block's side in metres: less than any robot's width, so no block holds two ways through.
 const BLOCK: f64 = 0.2;
 
-/// The neighbours that a spot holds the links to. The other four hold their links to it.
-const FORWARD: [(i32, i32); 4] = [(1, 0), (1, 1), (0, 1), (-1, 1)];
+/// The blocks round a block. The last four are opposite the first four.
+const NEIGHBOURS: [(i32, i32); 8] =
+    [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)];
 
 /// Links with less clearance than this, in metres, are measured; a bound serves for the others.
 const TIGHT: f64 = 0.6;
@@ -31,95 +32,96 @@ pub struct Spot {
     pub exposed: bool,
 }
 
-#[derive(Clone, Copy)]
-struct Node {
-    position: Point<Map>,
-    clearance: f32,
-    exposed: bool,
-    /// The least clearance on the way to each of the [`FORWARD`] neighbours.
-    links: [f32; 4],
+/// The way from a spot to one of its neighbours. Where there is none, it has no clearance.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Link {
+    /// The least on the way, in metres.
+    pub clearance: f32,
+    pub length: f32,
 }
 
 pub(super) struct Roadmap {
-    nodes: Grid<Option<Node>>,
+    spots: Grid<Option<Spot>>,
+    /// For each block, the links to its [`NEIGHBOURS`].
+    links: Vec<[Link; 8]>,
+    /// What leads from a block's index to those of its neighbours.
+    strides: [isize; 8],
 }
 
 impl Roadmap {
     pub(super) fn new(grid: &OccupancyGrid, clearance: &Clearance) -> Self {
-        let cells = grid.layout();
-        let side = (BLOCK / cells.resolution()).round().max(1.0) as usize;
-        let blocks = Layout::new(
-            cells.origin(),
-            cells.resolution() * side as f64,
-            cells.width().div_ceil(side),
-            cells.height().div_ceil(side),
-        );
-        let mut nodes = Grid::filled(blocks, None);
-        let surveys = survey_blocks(grid, clearance, blocks, side);
-        for (block, survey) in surveys.iter().filter(|(_, survey)| survey.clearance > 0.0) {
-            let cell = cells.cell_at(survey.roomiest);
-            let unknown_nearby = (-1..=1).any(|dy| {
-                (-1..=1).any(|dx| surveys.get(block.offset(dx, dy)).is_none_or(|s| s.has_unknown))
-            });
-            nodes[block] = Some(Node {
-                position: cells.centre(cell),
-                clearance: survey.clearance,
-                exposed: unknown_nearby && is_exposed(grid, cell, side as i32),
-                links: [0.0; 4],
-            });
+        let spots = place_spots(grid, clearance);
+        let blocks = *spots.layout();
+        let mut links = vec![[Link::default(); 8]; blocks.cell_count()];
+        for (block, spot) in spots.iter() {
+            let Some(spot) = spot else { continue };
+            for (way, (dx, dy)) in NEIGHBOURS.into_iter().enumerate().take(4) {
+                let Some(Some(other)) = spots.get(block.offset(dx, dy)) else { continue };
+                let link = Link {
+                    clearance: link_clearance(spot, other, clearance),
+                    length: spot.position.distance(other.position) as f32,
+                };
+                (links[spot.index][way], links[other.index][way + 4]) = (link, link);
+            }
         }
-        for block in blocks.cells() {
-            let Some(mut node) = nodes[block] else { continue };
-            node.links = FORWARD.map(|(dx, dy)| match nodes.get(block.offset(dx, dy)) {
-                Some(Some(other)) => link_clearance(&node, other, clearance),
-                _ => 0.0,
-            });
-            nodes[block] = Some(node);
-        }
-        Self { nodes }
+        let strides =
+            NEIGHBOURS.map(|(dx, dy)| dx as isize + dy as isize * blocks.width() as isize);
+        Self { spots, links, strides }
     }
 
     /// One more than the highest index of any spot.
     pub(super) fn capacity(&self) -> usize {
-        self.nodes.values().len()
+        self.links.len()
     }
 
     #[inline]
-    pub(super) fn spot(&self, index: usize) -> Option<Spot> {
-        let Node { position, clearance, exposed, .. } = (*self.nodes.values().get(index)?)?;
-        Some(Spot { index, position, clearance: clearance.into(), exposed })
+    pub(super) fn spot(&self, index: usize) -> Option<&Spot> {
+        self.spots.values().get(index)?.as_ref()
     }
 
     pub(super) fn near(&self, centre: Point<Map>, radius: f64) -> impl Iterator<Item = Spot> {
-        let layout = self.nodes.layout();
+        let layout = self.spots.layout();
         let (middle, blocks) = (layout.cell(centre), (radius / layout.resolution()).ceil() as i32);
         (-blocks..=blocks)
             .flat_map(move |dy| (-blocks..=blocks).map(move |dx| middle.offset(dx, dy)))
-            .filter_map(|block| self.spot(layout.index(block)?))
+            .filter_map(|block| self.spot(layout.index(block)?).copied())
             .filter(move |spot| (spot.position - centre).norm_squared() <= radius * radius)
     }
 
-    /// Calls `visit` with each neighbour of `spot` whose link has at least `least` clearance, and
-    /// with that clearance.
+    /// The links of the spot with this index, each with the index that it leads to.
     #[inline]
-    pub(super) fn each_link(&self, spot: &Spot, least: f64, mut visit: impl FnMut(Spot, f64)) {
-        let layout = self.nodes.layout();
-        let block = layout.cell_at(spot.index);
-        for (link, (dx, dy)) in FORWARD.into_iter().enumerate() {
-            for sign in [1, -1] {
-                let Some(index) = layout.index(block.offset(sign * dx, sign * dy)) else {
-                    continue;
-                };
-                let holder = if sign == 1 { spot.index } else { index };
-                let clearance = self.nodes.values()[holder].map_or(0.0, |node| node.links[link]);
-                if f64::from(clearance) >= least
-                    && let Some(other) = self.spot(index)
-                {
-                    visit(other, clearance.into());
-                }
-            }
-        }
+    pub(super) fn links(&self, index: usize) -> impl Iterator<Item = (usize, Link)> {
+        let ends = self.strides.iter().map(move |&stride| index.wrapping_add_signed(stride));
+        ends.zip(self.links[index].iter().copied())
     }
+}
+
+fn place_spots(grid: &OccupancyGrid, clearance: &Clearance) -> Grid<Option<Spot>> {
+    let cells = grid.layout();
+    let side = (BLOCK / cells.resolution()).round().max(1.0) as usize;
+    let blocks = Layout::new(
+        cells.origin(),
+        cells.resolution() * side as f64,
+        cells.width().div_ceil(side),
+        cells.height().div_ceil(side),
+    );
+    let mut spots = Grid::filled(blocks, None);
+    let surveys = survey_blocks(grid, clearance, blocks, side);
+    for (index, (block, survey)) in
+        surveys.iter().enumerate().filter(|(_, it)| it.1.clearance > 0.0)
+    {
+        let cell = cells.cell_at(survey.roomiest);
+        let unknown_nearby = (-1..=1).any(|dy| {
+            (-1..=1).any(|dx| surveys.get(block.offset(dx, dy)).is_none_or(|s| s.has_unknown))
+        });
+        spots[block] = Some(Spot {
+            index,
+            position: cells.centre(cell),
+            clearance: survey.clearance.into(),
+            exposed: unknown_nearby && is_exposed(grid, cell, side as i32),
+        });
+    }
+    spots
 }
 
 #[derive(Clone, Default)]
@@ -137,15 +139,16 @@ fn survey_blocks(
     side: usize,
 ) -> Grid<BlockSurvey> {
     let mut surveys = Grid::filled(blocks, BlockSurvey::default());
-    let width = grid.layout().width();
-    for y in 0..grid.layout().height() {
+    let width = grid.layout().width().max(1);
+    let rows = grid.values().chunks(width).zip(clearance.cells.values().chunks(width));
+    for (y, (cells, rooms)) in rows.enumerate() {
         let row = &mut surveys.values_mut()[y / side * blocks.width()..][..blocks.width()];
-        for (survey, first) in row.iter_mut().zip((0..width).step_by(side)) {
-            for index in y * width + first..y * width + (first + side).min(width) {
-                let (cell, room) = (grid.values()[index], clearance.cells.values()[index]);
+        let pieces = cells.chunks(side).zip(rooms.chunks(side));
+        for (block, (survey, (cells, rooms))) in row.iter_mut().zip(pieces).enumerate() {
+            for (x, (cell, &room)) in cells.iter().zip(rooms).enumerate() {
                 survey.has_unknown |= cell.is_unknown();
                 if cell.is_free() && room > survey.clearance {
-                    (survey.roomiest, survey.clearance) = (index, room);
+                    (survey.roomiest, survey.clearance) = (y * width + block * side + x, room);
                 }
             }
         }
@@ -163,8 +166,8 @@ fn is_exposed(grid: &OccupancyGrid, cell: Cell, radius: i32) -> bool {
     unknown.count() > radius as usize
 }
 
-fn link_clearance(a: &Node, b: &Node, clearance: &Clearance) -> f32 {
-    let ends = f64::from(a.clearance.min(b.clearance));
+fn link_clearance(a: &Spot, b: &Spot, clearance: &Clearance) -> f32 {
+    let ends = a.clearance.min(b.clearance);
     let least = if ends < TIGHT {
         let between =
             [0.25, 0.5, 0.75].map(|share| clearance.at(a.position.lerp(b.position, share)));

@@ -1,8 +1,6 @@
 //! Cheapest-first search over the roadmap: A* with a goal, Dijkstra's algorithm without.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use super::queue::Queue;
 use super::roadmap::Spot;
 use super::{Planner, Terrain};
 use crate::geometry::{Map, Point};
@@ -60,7 +58,7 @@ impl Reach {
 
     /// The spots on the way to `spot`, first to last.
     pub(super) fn way_to(&self, terrain: &Terrain, spot: Spot) -> Vec<Point<Map>> {
-        let parent = |spot: &Spot| terrain.roadmap.spot(self.visit(spot)?.parent as usize);
+        let parent = |spot: &Spot| terrain.roadmap.spot(self.visit(spot)?.parent as usize).copied();
         let mut way: Vec<_> =
             std::iter::successors(Some(spot), parent).map(|s| s.position).collect();
         way.reverse();
@@ -84,40 +82,39 @@ pub(super) fn search(
     let unvisited = Visit { cost: f32::INFINITY, length: 0.0, parent: NO_PARENT, squeezed: false };
     let mut visits = vec![unvisited; roadmap.capacity()];
     let mut settled = vec![false; roadmap.capacity()];
-    let mut open = BinaryHeap::new();
-    // The bits of positive floats sort as the floats do.
-    let key = |spot: &Spot, cost: f32| {
-        Reverse(u64::from((cost + remaining(spot) as f32).to_bits()) << 32 | spot.index as u64)
-    };
+    let mut open = Queue::default();
     for entry in entries {
         let (cost, length) = (entry.cost as f32, entry.length as f32);
         if cost < visits[entry.spot.index].cost {
             visits[entry.spot.index] = Visit { cost, length, ..unvisited };
-            open.push(key(&entry.spot, cost));
+            open.push(entry.spot.index, cost + remaining(&entry.spot) as f32);
         }
     }
-    while let Some(Reverse(next)) = open.pop() {
-        let Some(spot) = roadmap.spot(next as u32 as usize) else { continue };
-        if std::mem::replace(&mut settled[spot.index], true) {
+    let traveller = &planner.traveller;
+    let (least, passing) = (traveller.squeezing_room.max(1e-3) as f32, traveller.passing_room);
+    while let Some(index) = open.pop() {
+        if std::mem::replace(&mut settled[index], true) {
             continue;
         }
-        if is_goal(&spot) {
-            return (Reach { visits }, Some(spot));
+        let (Some(spot), here) = (roadmap.spot(index), visits[index]) else { continue };
+        if is_goal(spot) {
+            return (Reach { visits }, Some(*spot));
         }
-        let here = visits[spot.index];
-        roadmap.each_link(&spot, planner.traveller.squeezing_room, |other, clearance| {
-            if settled[other.index] {
-                return;
+        for (end, link) in roadmap.links(index) {
+            // No metre costs less than 1, so most links are ruled out before they are priced.
+            if link.clearance < least || here.cost + link.length >= visits[end].cost {
+                continue;
             }
-            let length = spot.position.distance(other.position);
-            let cost = here.cost + (length * planner.link_rate(&spot, &other, clearance)) as f32;
-            if cost < visits[other.index].cost {
-                let (length, parent) = (here.length + length as f32, spot.index as u32);
-                let squeezed = here.squeezed || clearance < planner.traveller.passing_room;
-                visits[other.index] = Visit { cost, length, parent, squeezed };
-                open.push(key(&other, cost));
+            let Some(other) = roadmap.spot(end) else { continue };
+            let clearance = f64::from(link.clearance);
+            let cost = here.cost + link.length * planner.link_rate(spot, other, clearance) as f32;
+            if cost < visits[end].cost && !settled[end] {
+                let (length, squeezed) =
+                    (here.length + link.length, here.squeezed || clearance < passing);
+                visits[end] = Visit { cost, length, parent: index as u32, squeezed };
+                open.push(end, cost + remaining(other) as f32);
             }
-        });
+        }
     }
     (Reach { visits }, None)
 }

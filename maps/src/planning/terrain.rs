@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::roadmap::{Roadmap, Spot};
 use crate::geometry::{Map, Point, Pose, Vector};
-use crate::grid::{Cell, Grid, Layout, OccupancyGrid, distance_to};
+use crate::grid::{Cell, Grid, Layout, OccupancyGrid, distance_within};
 
 /// Clearance beyond this many metres makes no difference to any route.
-const AMPLE: f32 = 100.0;
+const AMPLE: f64 = 2.5;
 
 /// A map with the clearance of every cell, and a roadmap over its floor.
 pub struct Terrain {
@@ -33,7 +33,7 @@ impl Terrain {
         &self.grid
     }
 
-    /// Metres from `point` to the nearest wall or keep-out zone.
+    /// Metres from `point` to the nearest wall or keep-out zone, up to 2.5 m or 127 cells.
     #[inline]
     pub fn clearance(&self, point: Point<Map>) -> f64 {
         self.clearance.at(point)
@@ -100,11 +100,9 @@ pub(super) struct Clearance {
 
 impl Clearance {
     fn new(solid: &Grid<bool>) -> Self {
-        let mut cells = distance_to(solid, |&solid| solid);
-        cells.values_mut().iter_mut().for_each(|metres| *metres = metres.min(AMPLE));
         let layout = solid.layout();
         Self {
-            cells,
+            cells: distance_within(solid, AMPLE),
             to_grid: layout.origin().inverse(),
             cells_per_metre: 1.0 / layout.resolution(),
         }
