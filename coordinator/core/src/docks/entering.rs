@@ -18,11 +18,13 @@ const BLIND_OFFSETS: [f64; 5] = [0.0, 0.08, -0.08, 0.14, -0.14];
 /// The tries that a robot which fits its sweeps is given.
 const SIGHTED_TRIES: usize = 3;
 
-/// A robot goes in at up to this many radians from square rather than shuffle sideways.
-const MOST_SKEW: f64 = 0.14;
+/// The radians from square, and the metres to the side of the middle, at which a robot goes in
+/// rather than shuffle sideways.
+const ROUGH: (f64, f64) = (0.14, 0.025);
+const EXACT: (f64, f64) = (0.025, 0.012);
 
-/// The metres to the side that the contacts may end up before a shuffle is worth it.
-const SIDE_TOLERANCE: f64 = 0.025;
+/// The most sweeps in one try.
+const MOST_SWEEPS: u8 = 3;
 
 /// The radians of heading that are not worth another turn.
 const HEADING_TOLERANCE: f64 = 0.03;
@@ -43,6 +45,9 @@ pub(crate) struct Entering {
     sighting: Sighting,
     /// Whether the sighting comes from a fitted sweep rather than from the map.
     fitted: bool,
+    /// The sweeps that this try has had, and whether the robot has moved aside since the last.
+    sweeps: u8,
+    has_sidestepped: bool,
     phase: Phase,
 }
 
@@ -78,7 +83,15 @@ impl Entering {
     pub fn begin(dock: DockId, vehicle: &Vehicle, site: &Site) -> Option<Self> {
         let sighting = Sighting::Mapped(site.docks.get(dock)?.anchor);
         let look = Look::new(vehicle, sighting.robot(vehicle, site)?);
-        Some(Self { dock, attempt: 0, sighting, fitted: false, phase: Phase::Looking(look) })
+        Some(Self {
+            dock,
+            attempt: 0,
+            sighting,
+            fitted: false,
+            sweeps: 0,
+            has_sidestepped: false,
+            phase: Phase::Looking(look),
+        })
     }
 
     /// Whether the robot may be between the wings.
@@ -129,7 +142,7 @@ impl Entering {
                 return Some(Entry::Failed("no current flowed"));
             }
             Phase::PullingOut => {
-                self.attempt += 1;
+                (self.attempt, self.sweeps) = (self.attempt + 1, 0);
                 self.phase = Phase::Looking(Look::new(vehicle, pose));
             }
         }
@@ -155,7 +168,10 @@ impl Entering {
                 .then_some(Entry::Failed("the dock cannot be made out"));
         }
         let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
-        self.fitted = fit.is_some();
+        // After a fitted sweep, odometry over a few moves is better than the map.
+        let mapped = mapped.filter(|_| self.sweeps == 0 || !self.fitted);
+        self.fitted = fit.is_some() || mapped.is_none() && self.fitted;
+        (self.sweeps, self.has_sidestepped) = (self.sweeps + 1, false);
         self.sighting = Sighting::with_robot_at(fit.or(mapped).unwrap_or(pose), vehicle, site);
         self.phase = Phase::Aligning { moves: 0 };
         // A lidar robot knows the dock's place in the map better than whoever recorded it.
@@ -163,6 +179,9 @@ impl Entering {
             && let Some(dock) = site.docks.edit(self.dock)
         {
             dock.anchor = anchor;
+            if let Some(pose) = fit.filter(|_| sighting::would_improve(dock, vehicle)) {
+                dock.reference = sighting::reference(scans, vehicle, pose);
+            }
         }
         None
     }
@@ -172,13 +191,21 @@ impl Entering {
         let (seat, staging) = (bay::seat(&vehicle.model), bay::staging(&vehicle.model));
         let aim = if self.fitted { 0.0 } else { BLIND_OFFSETS[self.attempt] };
         let (run, side) = (pose.x().max(bay::DEPTH), pose.y() - aim);
-        let skew = (side / run).atan().clamp(-MOST_SKEW, MOST_SKEW);
+        // Docking is an infrared robot's best fix, so it takes more pains.
+        let is_exact =
+            self.fitted && vehicle.model.is_short_sighted() && !sighting::is_blurred(vehicle);
+        let (most_skew, side_tolerance) = if is_exact { EXACT } else { ROUGH };
+        let skew = (side / run).atan().clamp(-most_skew, most_skew);
         let turn = wrap_angle(seat.heading() + skew - pose.heading());
-        let off_axis = (side - run * skew.tan()).abs() > SIDE_TOLERANCE;
+        let off_axis = (side - run * skew.tan()).abs() > side_tolerance;
         if (off_axis || run > staging.x + 0.3) && moves < MOST_MOVES / 2 {
             let (turn, distance) = sidestep(pose, Point::new(staging.x, aim), vehicle);
             vehicle.helm.turn(vehicle.odometry.heading() + turn);
+            self.has_sidestepped = true;
             self.phase = Phase::Sidestepping { moves: moves + 1, distance };
+        } else if self.has_sidestepped && self.sweeps < MOST_SWEEPS && is_exact {
+            // A sweep from off the axis fits less well, and the turns since have added to that.
+            self.phase = Phase::Looking(Look::new(vehicle, pose));
         } else if turn.abs() > HEADING_TOLERANCE && moves < MOST_MOVES {
             vehicle.helm.turn(vehicle.odometry.heading() + turn);
             self.phase = Phase::Aligning { moves: moves + 1 };
@@ -242,7 +269,7 @@ impl Entering {
         let (Some(robot), Some(dock)) = (vehicle.mapped, site.docks.get(self.dock)) else { return };
         let (side, sigma_m, sigma_rad) = match (self.fitted, current) {
             _ if !vehicle.model.is_short_sighted() => return,
-            (true, _) if !sighting::is_blurred(vehicle) => (pose.y(), 0.015, 0.04),
+            (true, _) if !sighting::is_blurred(vehicle) => (pose.y(), 0.008, 0.02),
             (_, Current::Flowing) => (0.0, 0.05, 0.15),
             _ => return,
         };

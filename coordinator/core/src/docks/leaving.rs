@@ -69,6 +69,7 @@ impl Leaving {
                 } else if self.needs_recording(vehicle, site) {
                     self.phase = Phase::Recording(Look::new(vehicle, pose));
                 } else {
+                    vehicle.has_looked |= !vehicle.model.is_short_sighted();
                     return true;
                 }
             }
@@ -86,7 +87,8 @@ impl Leaving {
     }
 
     fn needs_recording(&self, vehicle: &Vehicle, site: &Site) -> bool {
-        let is_poor = |old: &super::Reference| old.blurred && !sighting::is_blurred(vehicle);
-        site.docks.get(self.dock).is_some_and(|dock| dock.reference.as_ref().is_none_or(is_poor))
+        // A lidar robot finds a dock by its plain shape, and records it on the way back in.
+        vehicle.model.is_short_sighted()
+            && site.docks.get(self.dock).is_some_and(|dock| sighting::would_improve(dock, vehicle))
     }
 }

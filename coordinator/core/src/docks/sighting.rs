@@ -108,6 +108,11 @@ pub(super) fn fit(
         .or_else(|| fit_near(&bay::drawing(), Point::new(bay::DEPTH / 2.0, 0.0), 0.45))
 }
 
+/// Whether this robot's sweep would be a better reference than the dock has.
+pub(super) fn would_improve(dock: &Dock, vehicle: &Vehicle) -> bool {
+    dock.reference.as_ref().is_none_or(|old| old.blurred && !is_blurred(vehicle))
+}
+
 pub(super) fn is_blurred(vehicle: &Vehicle) -> bool {
     vehicle.model.eye().is_none_or(|eye| eye.sensor.kind == SensorKind::Sonar)
 }
