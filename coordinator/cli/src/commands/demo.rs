@@ -32,13 +32,19 @@ pub struct Args {
     /// Simulated seconds for each real one, or max
     #[arg(long, value_name = "N|max", default_value = "8", value_parser = speed)]
     speed: f64,
+    /// The loopback address to serve on [default: 127.0.0.1:7420, or a free port if that is taken]
+    #[arg(long, value_name = "ADDRESS", value_parser = loopback)]
+    listen: Option<SocketAddr>,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut simulation = Simulation::new(&Scenario::demo(), &stock::catalog(&[]))?;
     results::prepare(&args.out)?;
     let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
-    let mut api = Embedded::open(DEFAULT_ADDRESS).or_else(|_| Embedded::open(any_port))?;
+    let mut api = match args.listen {
+        Some(address) => Embedded::open(address)?,
+        None => Embedded::open(DEFAULT_ADDRESS).or_else(|_| Embedded::open(any_port))?,
+    };
     output::line("Four emulated robots, of four kinds, are setting out to map a lab.")?;
     output::line(format_args!("Watch them at {}\n", api.url()))?;
 
@@ -77,6 +83,11 @@ fn is_news(event: &v1::Event) -> bool {
 
 fn narrate(event: &v1::Event) -> String {
     printable(&format!("{:>8}  {:6} {}", span(event.time), event.robot, event.text))
+}
+
+fn loopback(text: &str) -> Result<SocketAddr, &'static str> {
+    let address = text.parse().ok().filter(|address: &SocketAddr| address.ip().is_loopback());
+    address.ok_or("expected a loopback address with a port, such as 127.0.0.1:0")
 }
 
 fn speed(text: &str) -> Result<f64, &'static str> {
