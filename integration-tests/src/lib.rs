@@ -1,5 +1,7 @@
 //! Running the `fleet` program as a user would, for the tests that cross crates and processes.
 
+pub mod trials;
+
 mod process;
 mod site;
 

@@ -1,39 +1,14 @@
 //! How the whole fleet behaves, in virtual time: real drivers, emulated robots, small worlds.
 
+mod docking;
 mod energy;
 mod exploration;
 mod traffic;
 
-use std::time::Duration;
-
-use fleet_host::Catalog;
+use fleet_integration_tests::trials::{seconds, simulate, story};
 use fleet_maps::geometry::Point;
 use fleet_proto::v1::job::State;
 use fleet_sim::{Outcome, Simulation};
-
-fn simulate(scenario: &str) -> Simulation {
-    let drivers = [
-        &fleet_driver_avr::DRIVER,
-        &fleet_driver_nxt::DRIVER,
-        &fleet_driver_pi::DRIVER,
-        &fleet_driver_smr::DRIVER,
-    ];
-    Simulation::new(&scenario.parse().unwrap(), &Catalog::linked(&drivers)).unwrap()
-}
-
-fn seconds(count: u64) -> Duration {
-    Duration::from_secs(count)
-}
-
-/// The latest events, which say why a test failed.
-fn story(sim: &Simulation) -> String {
-    let events = sim.events().iter().rev().take(40).rev();
-    let lines = events.map(|event| format!("\n{:7.1} {} {}", event.time, event.robot, event.text));
-    let robots = sim.coordinator().robots().into_iter();
-    let states = robots
-        .map(|it| format!("\n{} at {:?}: {}", it.name, sim.truth(&it.name).pose(), it.activity));
-    lines.chain(states).collect()
-}
 
 fn was_said(sim: &Simulation, words: &str) -> bool {
     sim.events().iter().any(|event| event.text.contains(words))
