@@ -8,6 +8,7 @@ export class Refusal extends Error {
   /** @param {{code: number, message: string}} error gRPC's status. */
   constructor({ code, message }) {
     super(message);
+    this.isShutdown = code === 14;
     this.needsToken = code === 7 || code === 16;
   }
 }

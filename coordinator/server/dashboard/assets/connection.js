@@ -32,7 +32,7 @@ export async function connect() {
           refusal: hasToken() ? error.message : "",
         });
       }
-      if (error instanceof Refusal) refusal = error.message;
+      if (error instanceof Refusal && !error.isShutdown) refusal = error.message;
     }
     update({ link: "lost", refusal });
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));

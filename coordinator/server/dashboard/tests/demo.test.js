@@ -19,7 +19,10 @@ async function mapsOnScreen(page) {
 test("maps lie apart until they merge, and a merge can be undone", async (t) => {
   const [site, browser] = [new Site(), await launch()];
   t.after(() => browser.close().then(() => site.close()));
-  const demo = await site.start(["demo", "--speed", "8"], /Watch them at (\S+)\n/);
+  const demo = await site.start(
+    ["demo", "--speed", "8", "--listen", "127.0.0.1:0"],
+    /Watch them at (\S+)\n/,
+  );
   await until("two maps", async () => (await site.json("status")).maps.length > 1);
   await site.json("pause");
   const page = await open(browser, site.env.FLEET_SERVER);

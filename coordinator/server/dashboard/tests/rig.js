@@ -109,11 +109,24 @@ export function press(within, name) {
   return within.getByRole("button", { name, exact: typeof name === "string" }).click();
 }
 
-/** The map and the point that the page says are under the pointer or the cross. */
-export async function readPosition(page) {
-  await page.evaluate(
+function nextFrame(page) {
+  return page.evaluate(
     () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))),
   );
+}
+
+/** Pixels for a metre, by the scale bar. */
+export async function readZoom(page) {
+  await nextFrame(page);
+  const [length, unit] = (await page.locator("#scale").textContent()).split(" ");
+  return (
+    (await page.locator("#scale").boundingBox()).width / (unit === "cm" ? length / 100 : length)
+  );
+}
+
+/** The map and the point that the page says are under the pointer or the cross. */
+export async function readPosition(page) {
+  await nextFrame(page);
   const text = await page.locator("#position").textContent();
   const [x, y, map] = text.match(/-?[\d.]+/g).map(Number);
   return { x, y, map };
@@ -126,9 +139,7 @@ export async function holdView(page) {
   await press(page, "Zoom out");
   await page.mouse.move(centre.x, centre.y);
   const under = await readPosition(page);
-  const [length, unit] = (await page.locator("#scale").textContent()).split(" ");
-  const zoom =
-    (await page.locator("#scale").boundingBox()).width / (unit === "cm" ? length / 100 : length);
+  const zoom = await readZoom(page);
   return ({ x, y }) => [centre.x + (x - under.x) * zoom, centre.y - (y - under.y) * zoom];
 }
 

@@ -15,6 +15,7 @@ import {
   open,
   press,
   readPosition,
+  readZoom,
   until,
 } from "./rig.js";
 
@@ -213,6 +214,23 @@ test("a viewer on a phone sees it all, with Stop all in view, and can order noth
   for (const name of ["Stop all", "Explore", "Zone", "Home", "Pause"]) {
     assert.ok(await phone.getByRole("button", { name, exact: true }).isDisabled(), name);
   }
+  const touch = await phone.context().newCDPSession(phone);
+  const fingers = (type, ...xs) =>
+    touch.send("Input.dispatchTouchEvent", {
+      type,
+      touchPoints: xs.map((x, id) => ({ x, y: 300, id })),
+    });
+  await phone.locator("#no-map").waitFor({ state: "hidden" });
+  await press(phone, "Zoom out");
+  const far = await readZoom(phone);
+  await fingers("touchStart", 150, 210);
+  await fingers("touchMove", 120, 240);
+  await fingers("touchEnd");
+  await until(
+    "a pinch to double the zoom",
+    async () => Math.abs((await readZoom(phone)) / far - 2) < 0.05,
+  );
+
   await phone.locator("#events").scrollIntoViewIfNeeded();
   assert.equal(await phone.evaluate(() => document.documentElement.scrollWidth), 360);
   const stop = await phone.locator("#stop-all").boundingBox();

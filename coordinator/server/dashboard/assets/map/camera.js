@@ -9,7 +9,7 @@ import { middle } from "./geometry.js";
 /** Pixels for a metre. */
 const [LEAST_ZOOM, MOST_FITTED_ZOOM, MOST_ZOOM] = [0.5, 120, 800];
 /** Pixels left clear for what floats over the map. */
-const MARGIN = { side: 16, top: 76, bottom: 48 };
+const MARGIN = { side: 16, top: 68, bottom: 56 };
 
 export class Camera {
   centre = { x: 0, y: 0 };

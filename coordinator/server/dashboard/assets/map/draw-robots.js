@@ -6,7 +6,7 @@
 /** @import { Sheet } from "./table.js" */
 
 import { projection } from "./draw-site.js";
-import { apply, distance, rectangle } from "./geometry.js";
+import { apply, bounds, distance, middle, rectangle } from "./geometry.js";
 import * as marks from "./marks.js";
 import { palette } from "./palette.js";
 
@@ -47,7 +47,7 @@ function drawSurroundings(pen, project, { robot, pose, colour }, zoom) {
     marks.goal(pen, route[route.length - 1], colour);
   }
   const { position_sigma = 0, heading_sigma = 0 } = robot.location ?? {};
-  const [centre, reach] = [project(pose), reachOf(robot) * zoom];
+  const [centre, reach] = [project(apply(pose, centreOf(robot))), reachOf(robot) * zoom];
   marks.uncertainty(pen, centre, reach + SIGMAS * position_sigma * zoom, colour);
   const spread = Math.min(Math.PI, SIGMAS * heading_sigma);
   pen.beginPath();
@@ -60,23 +60,23 @@ function drawSurroundings(pen, project, { robot, pose, colour }, zoom) {
 /** @type {Layer} */
 function drawBody(pen, project, { robot, pose, colour, isSelected }, zoom) {
   const place = (/** @type {Point} */ point) => project(apply(pose, point));
-  const reach = reachOf(robot);
+  const [centre, reach] = [centreOf(robot), reachOf(robot)];
   marks.shape(pen, outlineOf(robot).map(place), { fill: colour, stroke: colour, width: 1 });
   const arrow = [
     [-0.2, 0.35],
     [0.25, 0],
     [-0.2, -0.35],
-  ].map(([x, y]) => ({ x: x * reach, y: y * reach }));
+  ].map(([x, y]) => ({ x: centre.x + x * reach, y: centre.y + y * reach }));
   marks.shape(pen, arrow.map(place), {
     stroke: palette().onRobot,
     width: Math.max(1, 0.15 * reach * zoom),
   });
-  if (isSelected) marks.disc(pen, project(pose), reach * zoom + 6, { stroke: colour, width: 2.5 });
+  if (isSelected) marks.disc(pen, place(centre), reach * zoom + 6, { stroke: colour, width: 2.5 });
 }
 
 /** @type {Layer} */
 function drawName(pen, project, { robot, pose, colour }, zoom) {
-  const { x, y } = project(pose);
+  const { x, y } = project(apply(pose, centreOf(robot)));
   marks.plate(pen, { x, y: y - reachOf(robot) * zoom - 18 }, robot.name, colour);
 }
 
@@ -85,7 +85,16 @@ function outlineOf({ description }) {
   return description?.outline.length ? description.outline : SOME_OUTLINE;
 }
 
+/**
+ * The middle of its outline. Its pose is that of the point it turns about, which may be at one end.
+ * @param {Robot} robot
+ */
+function centreOf(robot) {
+  return middle(bounds(outlineOf(robot)));
+}
+
 /** @param {Robot} robot */
 function reachOf(robot) {
-  return Math.max(...outlineOf(robot).map((corner) => distance(corner, { x: 0, y: 0 })));
+  const centre = centreOf(robot);
+  return Math.max(...outlineOf(robot).map((corner) => distance(corner, centre)));
 }

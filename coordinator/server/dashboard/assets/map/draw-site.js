@@ -86,7 +86,12 @@ export function drawFrame(pen, camera, sheet, isMerging) {
       : { fill: "transparent", stroke: muted, width: 1, dash: [4, 5] },
   );
   const title = `Map ${sheet.id}, ${isMerging ? "merging" : "not merged"}`;
-  marks.plate(pen, project({ x: (left + right) / 2, y: top }), title, isMerging ? accent : muted);
+  marks.plate(
+    pen,
+    project({ x: (left + right) / 2, y: bottom }),
+    title,
+    isMerging ? accent : muted,
+  );
 }
 
 /**

@@ -66,6 +66,20 @@ export function rectangle(a, b) {
 }
 
 /**
+ * @param {Point[]} points
+ * @returns {Box}
+ */
+export function bounds(points) {
+  const [xs, ys] = [points.map(({ x }) => x), points.map(({ y }) => y)];
+  return {
+    left: Math.min(...xs),
+    bottom: Math.min(...ys),
+    right: Math.max(...xs),
+    top: Math.max(...ys),
+  };
+}
+
+/**
  * @param {Box[]} boxes
  * @returns {Box | undefined}
  */

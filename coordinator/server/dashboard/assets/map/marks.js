@@ -2,6 +2,7 @@
 
 /** @import { Point } from "../../messages" */
 
+import { bounds } from "./geometry.js";
 import { palette } from "./palette.js";
 
 /** @typedef {CanvasRenderingContext2D} Pen */
@@ -162,13 +163,16 @@ export function dock(pen, bay) {
 export function zone(pen, corners) {
   const colour = palette().zone;
   shape(pen, corners, { fill: `${colour}14`, stroke: colour });
-  const { width, height } = pen.canvas;
+  // Only what is on the screen is hatched. A screen's y runs down, so `bottom` is the upper edge.
+  const box = bounds(corners);
+  const [left, right] = [Math.max(0, box.left), Math.min(pen.canvas.width, box.right)];
+  const [upper, lower] = [Math.max(0, box.bottom), Math.min(pen.canvas.height, box.top)];
   pen.save();
   pen.clip();
   pen.beginPath();
-  for (let x = 0; x < width + height; x += 8) {
-    pen.moveTo(x, 0);
-    pen.lineTo(x - height, height);
+  for (let x = left; x < right + lower - upper; x += 8) {
+    pen.moveTo(x, upper);
+    pen.lineTo(x - (lower - upper), lower);
   }
   paint(pen, { stroke: `${colour}60`, width: 1 });
   pen.restore();

@@ -19,7 +19,8 @@ export function showCoverage() {
     const { maps, frontiers } = state.site;
     const floor = maps.reduce((sum, map) => sum + map.free_area, 0);
     setText(find("#area"), area(floor));
-    setText(find("#frontiers"), `mapped · ${counted(frontiers.length, "frontier")}`);
+    const left = frontiers.length > 0 ? ` · ${counted(frontiers.length, "frontier")}` : "";
+    setText(find("#frontiers"), `mapped${left}`);
     if (state.link !== "live" || maps.length === 0) return;
     samples = extended(samples, [state.time, floor]);
     plot([...samples, [state.time, floor]]);
