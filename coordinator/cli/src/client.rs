@@ -55,11 +55,15 @@ impl Connection {
 
     /// The coordinator's address, with a scheme.
     pub fn url(&self) -> String {
-        match (self.server.contains("://"), &self.ca) {
-            (true, _) => self.server.clone(),
-            (false, Some(_)) => format!("https://{}", self.server),
-            (false, None) => format!("http://{}", self.server),
+        let server = &self.server;
+        if server.contains("://") {
+            return server.clone();
         }
+        let scheme = if self.ca.is_some() { "https" } else { "http" };
+        if server.contains(':') && !server.ends_with(']') {
+            return format!("{scheme}://{server}");
+        }
+        format!("{scheme}://{server}:{}", fleet_server::DEFAULT_ADDRESS.port())
     }
 
     pub fn token(&self) -> anyhow::Result<Option<String>> {
@@ -163,5 +167,21 @@ impl Interceptor for Bearer {
             request.metadata_mut().insert("authorization", value.clone());
         }
         Ok(request)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_without_a_scheme_gets_one_and_the_usual_port() {
+        let url = |server: &str, ca: Option<&str>| {
+            Connection { server: server.into(), token_file: None, ca: ca.map(Into::into) }.url()
+        };
+        assert_eq!(url("lab", Some("ca.pem")), "https://lab:7420");
+        assert_eq!(url("[::1]", None), "http://[::1]:7420");
+        assert_eq!(url("[::1]:80", None), "http://[::1]:80");
+        assert_eq!(url("https://lab", None), "https://lab");
     }
 }

@@ -66,7 +66,7 @@ pub fn span(seconds: f64) -> String {
 
 /// A pose in the units that commands take: metres and radians.
 pub fn pose(pose: fleet_proto::v1::Pose) -> String {
-    format!("({:.2}, {:.2}, {:.2})", pose.x, pose.y, pose.theta)
+    format!("({:.2}, {:.2}, {:.2})", pose.x, pose.y, pose.theta).replace("-0.00", "0.00")
 }
 
 /// An id, or nothing for the 0 that stands for none.

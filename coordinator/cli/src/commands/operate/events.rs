@@ -8,7 +8,8 @@ use fleet_proto::v1;
 use fleet_proto::v1::event::Severity;
 
 use crate::client::{Client, Connection, is_outage};
-use crate::output::{Colour, Format, message_json, printable, word};
+use crate::failure::Failure;
+use crate::output::{self, Colour, Format, message_json, printable, word};
 
 /// Show what happened, and why
 #[derive(clap::Args)]
@@ -54,11 +55,15 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     args.connection.run(async |mut client| {
         let simulated = client.get_info(v1::GetInfoRequest {}).await?.into_inner().simulated;
+        check_subjects(&mut client, &wanted).await?;
         let mut is_first_try = true;
         loop {
             let seen = wanted.after;
             match print(&mut client, &args, &mut wanted, simulated).await {
                 Err(error) if args.follow && error.downcast_ref().is_some_and(is_outage) => {}
+                Ok(()) if wanted.after == 0 && !args.format.json => {
+                    return Ok(output::line("No such events.")?);
+                }
                 ending => return ending,
             }
             if std::mem::take(&mut is_first_try) || wanted.after > seen {
@@ -67,6 +72,24 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
     })
+}
+
+/// A mistyped robot or job would otherwise look like a quiet one. The history may still tell of
+/// those that the coordinator no longer has.
+async fn check_subjects(client: &mut Client, wanted: &v1::EventsRequest) -> anyhow::Result<()> {
+    let any = v1::EventsRequest { last: Some(1), min_severity: 0, ..wanted.clone() };
+    if client.list_events(any).await?.into_inner().message().await?.is_some() {
+        return Ok(());
+    }
+    if wanted.job_id != 0 {
+        client.get_job(v1::GetJobRequest { id: wanted.job_id }).await?;
+    }
+    let robots = client.list_robots(v1::RobotsRequest::default()).await?.into_inner().robots;
+    if wanted.robot.is_empty() || robots.iter().any(|robot| robot.name == wanted.robot) {
+        return Ok(());
+    }
+    let problem = format!("there is no robot {:?}\nhelp: `fleet status` lists them", wanted.robot);
+    Err(Failure::Refused(problem).into())
 }
 
 /// Prints events until the stream ends, keeping `wanted` ready to take up from there.

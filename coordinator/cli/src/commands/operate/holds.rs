@@ -3,11 +3,13 @@
 use std::process::ExitCode;
 
 use fleet_proto::v1;
+use fleet_proto::v1::robot::State;
 use serde_json::json;
 use tonic::Status;
 
 use crate::client::{Client, Connection};
 use crate::output::{Format, printable};
+use crate::results::warn;
 
 /// One robot, or all of them.
 #[derive(clap::Args)]
@@ -64,14 +66,33 @@ impl Target {
         undo: Option<&str>,
         call: impl AsyncFnOnce(Client, String) -> Result<T, Status>,
     ) -> anyhow::Result<ExitCode> {
-        self.connection.run(async |client| {
-            call(client, self.robot.clone().unwrap_or_default()).await?;
+        self.connection.run(async |mut client| {
+            call(client.clone(), self.robot.clone().unwrap_or_default()).await?;
             let who = printable(self.robot.as_deref().unwrap_or("all robots"));
             let argument = if self.robot.is_some() { format!(" {who}") } else { String::new() };
             let until =
                 undo.map(|undo| format!(" until `fleet {undo}{argument}`")).unwrap_or_default();
             let json = json!({ "result": done, "robot": self.robot });
-            Ok(self.format.print(&json, format!("{who} {done}{until}"))?)
+            self.format.print(&json, format!("{who} {done}{until}"))?;
+            if undo.is_none() {
+                let robots = client.list_robots(v1::RobotsRequest::default()).await;
+                self.warn_of_other_holds(&robots.map(|list| list.into_inner().robots)?);
+            }
+            Ok(())
         })
+    }
+
+    /// A pause and a stop are lifted separately.
+    fn warn_of_other_holds(&self, robots: &[v1::Robot]) {
+        let is_meant = |name: &&str| self.robot.as_deref().is_none_or(|robot| robot == *name);
+        for (state, hold, cure) in
+            [(State::Stopped, "an emergency stop", "release"), (State::Paused, "a pause", "resume")]
+        {
+            let held = robots.iter().filter(|robot| robot.state() == state);
+            let names: Vec<_> = held.map(|robot| robot.name.as_str()).filter(is_meant).collect();
+            if !names.is_empty() {
+                warn(&format!("{hold} still holds {}; `fleet {cure}` lifts it", names.join(", ")));
+            }
+        }
     }
 }

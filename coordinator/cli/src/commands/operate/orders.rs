@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use clap::builder::NonEmptyStringValueParser;
 use fleet_proto::v1;
 use fleet_proto::v1::job_request::Kind;
 
@@ -9,6 +10,7 @@ use super::jobs::summary;
 use super::waiting;
 use crate::client::Connection;
 use crate::output::{Format, message_json};
+use crate::units;
 
 /// Map everything that can be reached, then send everyone home
 #[derive(clap::Args)]
@@ -42,13 +44,16 @@ enum Strategy {
 )]
 pub struct GoTo {
     /// The robot, or - for whichever is nearest and free
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
     robot: String,
     /// Metres along the map's x axis
+    #[arg(value_parser = units::metres)]
     x: f64,
     /// Metres along the map's y axis
+    #[arg(value_parser = units::metres)]
     y: f64,
     /// The heading to end on
-    #[arg(long, value_name = "RADIANS")]
+    #[arg(long, value_name = "RADIANS", value_parser = units::radians)]
     heading: Option<f64>,
     /// The map that the point is in [default: the robot's own]
     #[arg(long, value_name = "ID")]

@@ -146,8 +146,8 @@ impl Snapshot {
 }
 
 fn battery(energy: v1::Energy) -> String {
-    let volts = energy.voltage.map(|volts| format!(" {volts:4.1} V")).unwrap_or_default();
-    format!("{:3.0}%{volts} {}", energy.charge * 100.0, span(energy.time_left))
+    let volts = energy.voltage.map(|volts| format!("{volts:.1} V")).unwrap_or_default();
+    format!("{:3.0}% {volts:>6} {:>7}", energy.charge * 100.0, span(energy.time_left))
 }
 
 fn driver_failure(host: &str, driver: &v1::DriverStatus) -> String {

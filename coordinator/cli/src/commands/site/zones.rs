@@ -92,6 +92,7 @@ fn polygon(text: &str) -> Result<Polygon, String> {
         text.split_whitespace().map(|pair| point(pair).ok_or(format!("{pair:?} is not X,Y")));
     match *corners.collect::<Result<Vec<_>, _>>()? {
         [] | [_] => Err("give at least two corners, in quotes".into()),
+        [a, b] if a.x == b.x || a.y == b.y => Err("opposite corners differ in both X and Y".into()),
         [a, b] => Ok(Polygon(vec![a, v1::Point { x: b.x, ..a }, b, v1::Point { x: a.x, ..b }])),
         ref corners => Ok(Polygon(corners.into())),
     }
@@ -110,5 +111,10 @@ mod tests {
     #[test]
     fn a_decimal_comma_is_refused_and_not_misread() {
         assert!(polygon("1,5,2 3,4").is_err());
+    }
+
+    #[test]
+    fn a_rectangle_without_an_inside_is_refused() {
+        assert!(polygon("1,2 1,4").is_err());
     }
 }
