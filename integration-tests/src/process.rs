@@ -46,6 +46,11 @@ impl Process {
         })
     }
 
+    /// How it ended, if it has.
+    pub fn ending(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().expect("a child can be asked after")
+    }
+
     /// Sends it a signal, unless it has ended.
     pub fn signal(&mut self, signal: Signal) {
         if matches!(self.child.try_wait(), Ok(None)) {
