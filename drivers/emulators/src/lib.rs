@@ -20,6 +20,8 @@ mod link;
 mod model;
 mod noise;
 mod stand;
+#[cfg(test)]
+mod terminal;
 mod world;
 
 pub use chassis::{Chassis, Contacts, OdometryBias, Pack};

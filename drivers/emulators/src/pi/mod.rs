@@ -114,3 +114,6 @@ impl<L: LidarUnit> Firmware for Pi<L> {
         self.lidar.power_up(board);
     }
 }
+
+#[cfg(test)]
+mod tests;

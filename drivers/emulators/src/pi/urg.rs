@@ -230,6 +230,12 @@ impl LidarUnit for Urg {
                 self.input.extend((self.input.len() < 64).then_some(byte));
             } else if !self.input.is_empty() {
                 let request = std::mem::take(&mut self.input);
+                // A frame that was ready to go still does.
+                if request == b"QT"
+                    && let Some(frame) = self.next_frame()
+                {
+                    frame.send(board);
+                }
                 if let Some(reply) = self.answer(&request, board.now()) {
                     reply.send(board);
                 }

@@ -34,7 +34,7 @@ struct Subscription {
     queue_length: usize,
     queue: VecDeque<Value>,
     sent: Option<Timestamp>,
-    /// On ROS 2 its QoS does not suit a best-effort publisher that started after it.
+    /// On ROS 2 its QoS does not suit a best-effort or latched publisher that started after it.
     is_deaf: bool,
 }
 

@@ -127,3 +127,6 @@ impl Firmware for Ros {
         board.listen(BRIDGE, false);
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::{TRACK, Version};
 use crate::{Echo, Hardware, Lidar, TICK};
 
-/// The lidar's node starts this long after the others.
+/// The lidar's node, which also latches its transforms, starts this long after the others.
 const LIDAR_START: Duration = Duration::from_millis(500);
 /// ROS 2's `diff_drive_controller` stops after this long without a command. The ROS 1 base never does.
 const COMMAND_TIMEOUT: Duration = Duration::from_millis(500);
@@ -66,7 +66,7 @@ impl Nodes {
     }
 
     pub fn is_published(&self, topic: Topic, now: Timestamp) -> bool {
-        topic != Topic::Scan || now >= self.started + LIDAR_START
+        !matches!(topic, Topic::Scan | Topic::Transforms) || now >= self.started + LIDAR_START
     }
 
     pub fn command(&mut self, forward: f64, turn: f64, now: Timestamp) {

@@ -106,3 +106,6 @@ fn shut(port: usize, board: &mut Board) {
     board.hang_up(port);
     board.listen(port, false);
 }
+
+#[cfg(test)]
+mod tests;
