@@ -77,6 +77,7 @@ impl Body {
         let axle = metres(handshake.axle);
         let is_sound = [length, width].iter().all(|size| (0.05..=1.0).contains(size))
             && axle.abs() <= length / 2.0
+            && handshake.sensor_radii.iter().all(|&radius| radius >= 0)
             && handshake.sensor_headings.iter().all(|&heading| heading <= 360);
         is_sound.then(|| Self {
             outline: Outline::rectangle(length / 2.0 - axle, length / 2.0 + axle, width),
@@ -174,7 +175,9 @@ mod tests {
     }
 
     #[test]
-    fn a_handshake_of_no_width_is_refused() {
+    fn a_handshake_with_no_width_or_a_negative_sensor_radius_is_refused() {
+        let inside_out = Handshake { sensor_radii: [-128, 22, 22, 22], ..Handshake::assumed() };
+        assert!(Body::new(inside_out, &Settings::default()).is_none());
         let flat = Handshake { width: 0, ..Handshake::assumed() };
         assert!(Body::new(flat, &Settings::default()).is_none());
     }

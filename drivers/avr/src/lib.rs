@@ -134,3 +134,10 @@ impl Driver for Avr {
 }
 
 fleet_driver_sdk::export_driver!(avr, Avr);
+
+/// Property tests draw the same cases in every run, unless `PROPTEST_RNG_SEED` is set.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

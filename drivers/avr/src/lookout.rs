@@ -12,9 +12,14 @@ use fleet_driver_sdk::geometry::{Body as BodyFrame, Odom, Point, Pose, wrap_angl
 
 use crate::body::{Beam, Body};
 
-const MEMORY: Duration = Duration::from_secs(8);
+/// For how long floor that a beam crossed counts as seen.
+const FRESH: Duration = Duration::from_secs(8);
+/// A hit lasts longer, so that one which was seen before a drive still counts in the turn after it.
+const MEMORY: Duration = Duration::from_secs(16);
 /// Metres kept clear beside and beyond a drive.
 const MARGIN: f64 = 0.03;
+/// Metres by which hits on one wall beside the robot differ.
+const NOISE: f64 = 0.01;
 /// Floor within this many metres of a beam counts as seen: nothing of a robot's size hides there.
 const BEAM_COVER: f64 = 0.055;
 /// Metres from the side of the way within which a hit calls for a closer look.
@@ -45,9 +50,9 @@ pub struct Lookout {
 
 impl Lookout {
     pub fn see(&mut self, body: &Body, pose: Pose<Odom>, beams: &[Beam; 4], now: Timestamp) {
-        self.rays.retain(|ray| now - ray.time < MEMORY);
+        self.rays.retain(|ray| now - ray.time < if ray.is_hit { MEMORY } else { FRESH });
         // However fast updates come, no more are kept than the robot can send in that time.
-        self.rays.drain(..self.rays.len().saturating_sub(200));
+        self.rays.drain(..self.rays.len().saturating_sub(400));
         self.angles = beams.map(|beam| beam.angle);
         let from = pose * body.tower;
         for beam in beams {
@@ -71,12 +76,22 @@ impl Lookout {
     pub fn obstruction(&self, body: &Body, pose: Pose<Odom>, distance: f64) -> Option<Obstruction> {
         let (sign, bumper) = leading_end(body, distance);
         let gap = |hit: &Point<BodyFrame>| hit.x * sign - bumper;
-        // The margin tapers, so that a robot may still leave something that is close beside it.
-        let half_width = |gap: f64| body.outline.half_width() + (0.2 * gap).clamp(0.0, MARGIN);
+        // The margin tapers, and is less than what a side already has, so that a robot may still
+        // leave something that is close beside it.
+        let (outline, edge) = (&body.outline, body.outline.half_width());
+        let [left, right] = [1.0, -1.0].map(|side| {
+            let abreast =
+                |hit: &Point<BodyFrame>| (-outline.rear()..outline.front()).contains(&hit.x);
+            let beside = self.hits(pose).filter(|hit| side * hit.y > edge && abreast(hit));
+            beside.map(|hit| (side * hit.y - edge - NOISE).max(0.0)).fold(MARGIN, f64::min)
+        });
+        let margin = |hit: &Point<BodyFrame>| {
+            (0.2 * gap(hit)).clamp(0.0, if hit.y > 0.0 { left } else { right })
+        };
         let in_the_way: Vec<_> = self
             .hits(pose)
             .filter(|hit| (-MARGIN..distance.abs() + MARGIN).contains(&gap(hit)))
-            .filter(|hit| hit.y.abs() < half_width(gap(hit)))
+            .filter(|hit| hit.y.abs() < edge + margin(hit))
             .collect();
         let gap = in_the_way.iter().map(gap).min_by(f64::total_cmp)?;
         Some(Obstruction { gap, points: in_the_way.iter().map(|&hit| pose * hit).collect() })
@@ -175,7 +190,7 @@ mod tests {
 
     #[test]
     fn a_hit_is_forgotten_once_a_beam_passes_through_it_or_it_is_old() {
-        for (tower, seconds) in [(0, 1.0), (45, 9.0)] {
+        for (tower, seconds) in [(0, 1.0), (45, 17.0)] {
             let lookout = &mut Lookout::default();
             show(lookout, 0, [30, 0, 0, 0], 0.0);
             show(lookout, tower, [0; 4], seconds);

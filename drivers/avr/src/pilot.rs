@@ -295,9 +295,6 @@ impl Pilot {
             }
         }
         channel.send(self.settings.dialect.order(step, &self.fix.update));
-        if std::env::var("S").is_ok() {
-            println!("{now:?} {from:?} {step:?} {is_blind} {:?}", self.fix.update);
-        } //DBG
 
         let order = Order { step, from, sent: now, is_idle: false };
         let seconds = match step {

@@ -134,14 +134,15 @@ impl Robot {
     }
 
     fn describe(&mut self, handshake: Handshake, cx: &mut Context) -> bool {
-        let Handshake { width, length, axle, .. } = handshake;
+        let Handshake { width, length, axle, sensor_radii, sensor_headings, .. } = handshake;
         self.body = Body::new(handshake, &self.settings);
         self.awaits_handshake = self.body.is_none();
         match &self.body {
             Some(body) => cx.report(self.id, body.description(&self.settings)),
             None => {
                 let detail = format!(
-                    "the handshake describes no robot: {length} by {width} mm, axle at {axle} mm"
+                    "the handshake describes no robot: {length} by {width} mm, axle at {axle} mm, \
+                     sensors at {sensor_radii:?} mm and {sensor_headings:?}°"
                 );
                 cx.health(self.id, State::Failed, &detail, "mend the sizes in its firmware");
             }

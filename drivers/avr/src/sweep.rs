@@ -29,7 +29,7 @@ impl Sweep {
     /// The robot must be at rest, for finish leaves the motors as they are.
     pub fn begin(tower: i16, dialect: Dialect, channel: &mut Channel, now: Timestamp) -> Self {
         if dialect == Dialect::Text || tower <= 1 {
-            return Self::Watching(None);
+            return Self::Watching(Some((tower, tower)));
         }
         channel.send(Downlink::Finish);
         Self::Rewinding { until: now + REWIND }

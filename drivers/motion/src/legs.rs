@@ -16,7 +16,7 @@ const NEAR_ENOUGH: f64 = 0.03;
 /// Metres that a radian counts for in judging whether a step helped.
 const TURN_WEIGHT: f64 = 0.2;
 /// So many steps in a row without progress, and the robot is stuck.
-const PATIENCE: u8 = 8;
+const PATIENCE: u8 = 12;
 
 /// The steps that a robot can make. Angles are radians and lengths metres.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -135,7 +135,7 @@ impl Legs {
     /// The next step for a robot that stands still at `pose`.
     pub fn next(&mut self, pose: Pose<Odom>) -> Next {
         // A robot that keeps missing by a hair is let off, rather than left to dither.
-        let slack = if self.fruitless_steps >= PATIENCE / 2 { 2.0 } else { 1.0 };
+        let slack = if self.fruitless_steps >= PATIENCE / 3 { 2.0 } else { 1.0 };
         let Some((step, error)) = self.aim(pose, slack) else { return Next::Done };
         if error < self.least_error - 0.002 {
             (self.least_error, self.fruitless_steps) = (error, 0);
@@ -199,7 +199,9 @@ fn targets(follow: &v1::Follow) -> Vec<Point<Odom>> {
 impl Gait {
     /// Whether a drive of `distance` would end too far off with this error of heading.
     fn must_turn(&self, error: f64, distance: f64, slack: f64) -> bool {
-        let tolerance = (SIDEWAYS_TOLERANCE / distance).max(self.turn_tolerance);
+        // A robot with coarse steps would only dither if it aimed more finely than it arrives.
+        let sideways = SIDEWAYS_TOLERANCE.max(0.6 * self.min_distance);
+        let tolerance = (sideways / distance.min(LONGEST_DRIVE)).max(self.turn_tolerance);
         error.abs() > (tolerance * slack).max(self.steers_out)
     }
 

@@ -40,7 +40,7 @@ pub fn describe(settings: &Settings, gait: Gait, sweep_time: f64) -> v1::Descrip
             min_range: sonar::NEAREST,
             max_range: sonar::FURTHEST,
             field_of_view: TAU,
-            beam_width: 30.0_f64.to_radians(),
+            beam_width: sonar::CONE,
             noise: 0.015,
             relative_noise: 0.0,
             sweep_time,

@@ -5,7 +5,7 @@ use fleet_driver_sdk::geometry::{Body, Point};
 use crate::settings::Settings;
 use crate::sonar;
 
-/// Metres kept clear beside and beyond a drive.
+/// Metres kept clear beside a drive, and beyond the circle that the robot turns in at its end.
 const MARGIN: f64 = 0.02;
 /// Radians from the way of travel beyond which an echo is not in it. Most of its cone is not.
 const IN_FRONT: f64 = 0.52;
@@ -40,12 +40,22 @@ impl Echo {
         self.point(settings).x * distance.signum() - bumper
     }
 
+    /// Whether such a drive would end too near it for the robot to turn away. The sonar cannot
+    /// tell that afterwards.
+    fn is_reached(self, distance: f64, settings: &Settings) -> bool {
+        let radius = settings.front().max(settings.rear()).hypot(settings.width / 2.0);
+        // A wall across the way answers from the side of the cone that is most square to it.
+        let slant = (self.angle.sin().abs().asin() - sonar::CONE / 2.0).max(0.0);
+        let along = self.range * slant.cos() + settings.turret_x() * distance.signum();
+        along < distance.abs() + radius + MARGIN
+    }
+
     /// Metres of such a drive after which it would have to be looked at closely, if it is near
     /// the way. Only close up is the cone narrow enough to tell.
     pub fn suspect_after(self, distance: f64, run_up: f64, settings: &Settings) -> Option<f64> {
         let is_suspect = self.range < SUSPECT_WITHIN
             && self.faces(distance)
-            && self.gap(distance, settings) < distance.abs() + MARGIN;
+            && self.is_reached(distance, settings);
         is_suspect.then_some(self.range - sonar::NEAREST - run_up)
     }
 
@@ -59,7 +69,7 @@ impl Echo {
         self.range < sonar::NEAREST + run_up
             && self.faces(distance)
             && self.point(settings).y.abs() < settings.width / 2.0 + MARGIN
-            && (is_unmeasured || self.gap(distance, settings) < distance.abs() + MARGIN)
+            && (is_unmeasured || self.is_reached(distance, settings))
     }
 }
 

@@ -195,6 +195,9 @@ impl Request {
 
 #[cfg(test)]
 mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
     use super::*;
 
     fn bytes(text: &str) -> Vec<u8> {
@@ -253,5 +256,56 @@ mod tests {
         assert_eq!(Request::GetOutput(0).decode(&bytes("05 00 02 0B 00 78 1E")), Err(OutOfStep));
         assert_eq!(Request::GetOutput(0).decode(&padded("19 00 02 06 00 01", 21)), Err(OutOfStep));
         assert_eq!(Request::GetBattery.decode(&bytes("03 00 02 0B 00")), Err(OutOfStep));
+    }
+
+    fn requests() -> impl Strategy<Value = Request> {
+        prop::sample::select(vec![
+            Request::StopProgram,
+            Request::GetOutput(1),
+            Request::GetInput(3),
+            Request::GetBattery,
+            Request::KeepAlive,
+            Request::ReadDistance(3),
+            Request::GetProgramName,
+            Request::MessageRead(0),
+            Request::GetVersion,
+        ])
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn any_rotation_count_is_read_back(others: [u8; 17], degrees: i32) {
+            let wire = [&bytes("19 00 02 06 00 02"), &others[..], &degrees.to_le_bytes()].concat();
+            let read = Request::GetOutput(2).decode(&wire);
+            prop_assert!(matches!(read, Ok(Some(Ok(Answer::Motor(it)))) if it.degrees == degrees));
+        }
+
+        #[test]
+        fn any_message_is_read_back_with_its_zeros(text in vec(0..3_u8, 0..59)) {
+            let mut wire = [&bytes("40 00 02 13 00 00"), &[text.len() as u8 + 1][..], &text].concat();
+            wire.resize(66, 0);
+            prop_assert_eq!(Request::MessageRead(0).decode(&wire), Ok(Some(Ok(Answer::Message(text)))));
+        }
+
+        #[test]
+        fn whatever_follows_a_sound_header_is_judged_at_its_last_byte_and_no_later(
+            request in requests(), status in prop_oneof![Just(0), any::<u8>()], data in vec(any::<u8>(), 62),
+        ) {
+            let (opcode, length) = request.shape();
+            let (wire, whole) = ([&[length, 0, 2, opcode, status][..], &data].concat(), usize::from(length) + 2);
+            prop_assert!((0..whole).all(|cut| request.decode(&wire[..cut]) == Ok(None)));
+            let read = request.decode(&wire[..whole]);
+            let is_right = if status == 0 { read != Ok(None) } else { read == Ok(Some(Err(status))) };
+            prop_assert!(is_right);
+            prop_assert_eq!(request.decode(&wire[..=whole]), Err(OutOfStep));
+        }
+
+        #[test]
+        fn noise_before_a_reply_is_never_taken_for_one(noise in vec(any::<u8>(), 1..8)) {
+            let wire = [noise, bytes("05 00 02 0B 00 78 1E")].concat();
+            prop_assert_eq!(Request::GetBattery.decode(&wire), Err(OutOfStep));
+        }
     }
 }

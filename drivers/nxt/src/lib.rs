@@ -276,3 +276,10 @@ impl Nxt {
 }
 
 fleet_driver_sdk::export_driver!(nxt, Nxt);
+
+/// Property tests draw the same cases in every run, unless `PROPTEST_RNG_SEED` is set.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -4,6 +4,8 @@
 pub const NEAREST: f64 = 0.22;
 /// Metres. A wall further off may or may not be heard.
 pub const FURTHEST: f64 = 1.7;
+/// Radians across.
+pub const CONE: f64 = 30.0_f64.to_radians();
 /// Against a wall from 30 to 170 cm, the sensor reads this many metres long on average.
 const BIAS: f64 = 0.008;
 

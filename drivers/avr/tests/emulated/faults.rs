@@ -28,7 +28,7 @@ fn a_halt_stops_every_dialect_within_its_stated_distance() {
             let id = rig.set_off();
             rig.wait(0.04 * seed as f64);
             let distance = rig.stopping_distance(Rig::halt);
-            println!("{model} halt {distance}");
+            println!("{model}: halted in {distance:.3} m");
             assert!(distance < stated, "{model}: {distance}");
             assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
             rig.make(straight(0.2));
@@ -42,7 +42,7 @@ fn a_restart_of_the_driver_stops_the_robot_and_keeps_its_link_and_frame() {
         let mut rig = Rig::new(model, 1);
         rig.set_off();
         let distance = rig.stopping_distance(|rig| rig.bench.restart().unwrap());
-        println!("{model} restart {distance}");
+        println!("{model}: the stop bytes halt it in {distance:.3} m");
         assert!(distance < stated, "{model}: {distance}");
         rig.make(follow(&[(0.8, 0.3)]));
         assert_eq!(rig.epoch(), 0);
@@ -135,7 +135,9 @@ fn on_a_lost_link_the_order_ends_by_itself_and_the_operator_is_told_to_power_cyc
     for model in BINARY {
         let mut rig = Rig::new(model, 7);
         let id = rig.set_off();
-        assert!(rig.stopping_distance(|rig| rig.set_faults(silence())) < 0.65, "{model}");
+        let distance = rig.stopping_distance(|rig| rig.set_faults(silence()));
+        println!("{model}: it runs on {distance:.2} m without its link");
+        assert!(distance < 0.65, "{model}");
         assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
         rig.set_faults(Faults::default());
         rig.wait(5.0);

@@ -12,8 +12,7 @@ fn turns_end_on_their_heading_even_inside_the_dead_band() {
     for model in TURN_THEN_DRIVE {
         let mut rig = Rig::new(model, 1);
         for degrees in [90.0, 93.0, 89.0, -170.0, 178.0, 10.0, 14.0, 0.0] {
-            let seconds = rig.make(turn(degrees));
-            println!("{model} {degrees} {} {seconds}", rig.degrees_off(degrees));
+            rig.make(turn(degrees));
             assert!(rig.degrees_off(degrees) <= 1.5, "{model}: {:?}", rig.odometry());
         }
     }
@@ -25,9 +24,8 @@ fn straight_moves_end_on_their_distance_even_inside_the_dead_band() {
         let mut rig = Rig::new(model, 2);
         for distance in [0.5, -0.3, 0.03, -0.02, 1.4, -0.06] {
             let from = rig.odometry();
-            let seconds = rig.make(straight(distance));
+            rig.make(straight(distance));
             let made = from.to(rig.odometry());
-            println!("{model} {distance} {made:?} {seconds}");
             assert!((made.x() - distance).abs() <= 0.012, "{model}: {made:?} for {distance}");
             assert!(made.y().abs() < 0.04, "{model}: {made:?} for {distance}");
         }
@@ -39,8 +37,7 @@ fn every_dialect_follows_a_path_round_a_square() {
     for model in ALL {
         let mut rig = Rig::new(model, 3);
         for (x, y) in [(0.6, 0.0), (0.6, 0.6), (0.0, 0.6), (0.0, 0.0), (0.1, -0.02)] {
-            let seconds = rig.make(follow(&[(x, y)]));
-            println!("{model} {} {seconds}", rig.metres_off(x, y));
+            rig.make(follow(&[(x, y)]));
             assert!(rig.metres_off(x, y) < 0.05, "{model}: {:?}", rig.odometry());
         }
         rig.make(follow(&[(0.5, 0.5), (1.5, 0.0)]));

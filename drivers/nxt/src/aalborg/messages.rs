@@ -58,6 +58,8 @@ fn field(number: f64) -> String {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     #[test]
@@ -86,5 +88,21 @@ mod tests {
     fn sonar_bytes_are_binary_and_may_be_zero() {
         assert_eq!(Heard::decode(b"2\x2A\xFF\x00\x64"), Some(Heard::Sonars([42, 255, 0, 100])));
         assert_eq!(Heard::decode(b"2\x2A\xFF"), None);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn any_number_in_range_takes_seven_characters_and_is_read_back(number in -9999.9..99_999.9_f64) {
+            let text = field(number);
+            prop_assert!(text.len() == 7 && (text.parse::<f64>().unwrap() - number).abs() < 0.051);
+        }
+
+        #[test]
+        fn only_a_message_of_the_right_size_is_heard(kind in b'0'..=b'3', body: [u8; 6], size in 0..6_usize) {
+            let heard = Heard::decode(&[&[kind], &body[..size]].concat());
+            prop_assert_eq!(heard.is_some(), matches!((kind, size), (b'0' | b'1', 0) | (b'2', 4)));
+        }
     }
 }

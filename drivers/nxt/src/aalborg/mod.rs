@@ -158,7 +158,8 @@ impl Aalborg {
         cx.report(ROBOT, program::scan(pose, epoch, &[(echo.angle, echo.range)]));
         let Some(distance) = self.watched_drive() else { return };
         let Phase::Looking { step, clear, obstacles, .. } = &mut self.phase else {
-            if echo.bars(distance, true, RUN_UP, &self.settings) {
+            let driven_since = pose.to(self.wheels.pose()).x();
+            if echo.bars(distance + driven_since, true, RUN_UP, &self.settings) {
                 self.stop(cx);
             }
             return;

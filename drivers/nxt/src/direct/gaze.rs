@@ -94,8 +94,8 @@ impl Gaze {
             _ if (angle - facing).abs() > LOOK + 10.0 => (Swing::Back, ACROSS, FAST),
             _ => (Swing::Across, -ACROSS, SLOW),
         };
-        self.swing = swing;
-        if swing == Swing::Out {
+        // A swing that the end of a drive cut short has not looked at its side.
+        if std::mem::replace(&mut self.swing, swing) == Swing::Out {
             self.last_looked_left = side > 0.0;
         }
         turret.swing(facing + side * target, rate, cx);

@@ -53,7 +53,7 @@ fn a_halt_stops_the_robot_within_its_stated_distance_and_the_next_move_is_whole(
             let id = rig.set_off();
             rig.wait(0.04 * seed as f64);
             let distance = rig.stopping_distance(Rig::halt);
-            println!("{model} halt {distance}");
+            println!("{model}: halted in {distance:.3} m");
             assert!(distance < stated, "{model}: {distance}");
             assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
             let driven = rig.body().driven();
@@ -97,6 +97,7 @@ fn on_a_lost_link_the_drive_ends_by_itself_and_is_reckoned_afterwards() {
         let mut rig = Rig::new(model, 3);
         let id = rig.set_off();
         let distance = rig.stopping_distance(|rig| rig.emulation.unplug(rig.link));
+        println!("{model}: it runs on {distance:.2} m without its link");
         assert!(distance < 0.65, "{model}: {distance}");
         assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
         rig.emulation.plug(rig.link);

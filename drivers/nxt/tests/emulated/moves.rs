@@ -15,8 +15,7 @@ fn turns_end_on_their_heading_though_the_motors_coast() {
         for seed in 0..4 {
             let mut rig = Rig::new(model, seed);
             for degrees in [90.0, 92.0, 87.0, -170.0, 178.0, 10.0, 25.0, 0.0] {
-                let seconds = rig.make(turn(degrees));
-                println!("{model} {degrees} {:.2} {seconds:.2}", rig.degrees_off(degrees));
+                rig.make(turn(degrees));
                 assert!(rig.degrees_off(degrees) <= tolerance, "{model}: {:?}", rig.odometry());
             }
             assert!(rig.metres_off(0.0, 0.0) < 0.02, "{model}: {:?}", rig.odometry());
@@ -30,9 +29,8 @@ fn straight_moves_end_on_their_distance_though_limits_add_to_the_last_target() {
         let mut rig = Rig::new(model, 2);
         for distance in [0.5, 0.05, 0.05, -0.3, 0.01, -0.02, 1.4] {
             let from = rig.odometry();
-            let seconds = rig.make(straight(distance));
+            rig.make(straight(distance));
             let made = from.to(rig.odometry());
-            println!("{model} {distance} {made:?} {seconds}");
             assert!((made.x() - distance).abs() <= 0.006, "{model}: {made:?} for {distance}");
             assert!(made.y().abs() < 0.02 && made.heading().abs() < 0.05, "{model}: {made:?}");
         }
@@ -45,8 +43,7 @@ fn a_path_is_followed_and_odometry_agrees_with_the_truth() {
         let mut rig = Rig::new(model, 3);
         for (x, y) in [(0.6, 0.0), (0.6, 0.6), (0.0, 0.6), (0.1, 0.5)] {
             let (before, truly_before) = (rig.odometry(), rig.truth());
-            let seconds = rig.make(follow(&[(x, y)]));
-            println!("{model} {} {seconds}", rig.metres_off(x, y));
+            rig.make(follow(&[(x, y)]));
             assert!(rig.metres_off(x, y) < 0.03, "{model}: {:?}", rig.odometry());
             let error = before.to(rig.odometry()).to(truly_before.to(rig.truth()));
             assert!(error.position().coords().norm() < 0.07, "{model}: {error:?}");
@@ -67,7 +64,6 @@ fn a_sweep_looks_all_round_in_the_stated_time() {
     for _ in 0..3 {
         let (from, driven) = (rig.heard.len(), rig.body().driven());
         let seconds = rig.make(sweep());
-        println!("{seconds} {} {}", rig.widest_gap(from), rig.beams(from).len());
         assert!(seconds <= rig.description().sensors[0].sweep_time);
         assert!(rig.beams(from).len() >= 36 && rig.widest_gap(from) < 20.0);
         assert_eq!(rig.body().driven(), driven);
@@ -96,7 +92,6 @@ fn while_driving_the_sonar_looks_mostly_ahead_and_also_at_both_walls() {
     let from = rig.heard.len();
     rig.make(straight(2.0));
     let angles: Vec<_> = rig.beams(from).iter().map(|it| it.0.heading().to_degrees()).collect();
-    println!("{angles:.0?}");
     assert!(angles.iter().filter(|angle| angle.abs() < 30.0).count() * 2 > angles.len());
     assert!(angles.iter().any(|&angle| angle > 75.0) && angles.iter().any(|&angle| angle < -75.0));
 }
@@ -134,6 +129,7 @@ fn a_robot_sized_box_anywhere_in_the_way_is_reported_and_never_touched() {
                 let point = progress.obstacles[0];
                 assert!((point.x - ahead).hypot(point.y - left) < 0.3, "{model} {seed}: {point:?}");
                 rig.make(follow(&[(-0.3, 0.0)]));
+                assert_eq!(rig.collisions(), 0, "{model} {seed}");
             }
         }
     }
