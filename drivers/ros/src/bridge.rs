@@ -5,7 +5,6 @@
 use fleet_driver_sdk::{Context, Port, Timestamp};
 use fleet_motion::{Trouble, Twist};
 use serde_json::{Value, json};
-use tungstenite::Message;
 
 use crate::messages::Envelope;
 use crate::settings::{Settings, TwistType};
@@ -162,7 +161,7 @@ impl Bridge {
         }
         if now.secs_since(self.pinged) >= PING_PERIOD {
             self.pinged = now;
-            self.socket.send(Message::Ping(Default::default()));
+            self.socket.ping();
         }
         for subscription in &mut self.subscriptions {
             subscription.renew(&mut self.socket, lacking, now);
@@ -286,7 +285,7 @@ impl Subscription {
 }
 
 fn send(socket: &mut Socket, operation: &Value) {
-    socket.send(Message::text(operation.to_string()));
+    socket.send_text(operation.to_string());
 }
 
 /// A header without a stamp is stamped by the bridge, and one with `seq` is lost on ROS 2.

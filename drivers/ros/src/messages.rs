@@ -222,7 +222,7 @@ mod tests {
         assert_eq!(Envelope::parse(SCAN).unwrap().topic, "/scan");
         let scan: LaserScan = read(SCAN).unwrap();
         assert!(scan.is_sound());
-        assert_eq!(scan.header.time().as_secs(), 1_700_000_000.25);
+        assert_eq!(scan.header.time().as_nanos(), 1_700_000_000_250_000_000);
         assert!(matches!(scan.metres()[..], [1.25, f32::NEG_INFINITY, failed] if failed.is_nan()));
     }
 

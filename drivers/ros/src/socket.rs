@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 
-use tungstenite::handshake::client::generate_key;
 use tungstenite::handshake::derive_accept_key;
 use tungstenite::protocol::frame::Frame;
 use tungstenite::protocol::frame::coding::{Data, OpCode};
@@ -13,6 +12,10 @@ use tungstenite::{Error, Message, Utf8Bytes};
 /// Bytes. This is the bridge's own default limit.
 const LONGEST_MESSAGE: usize = 10_000_000;
 const LONGEST_GREETING: usize = 8192;
+/// These two are usually random, to keep a web page from steering what a proxy sees. A driver must
+/// write the same bytes in every run, or its recordings could not be played back.
+const KEY: &str = "RmxlZXQgcm9zIGRyaXZlcg==";
+const MASK: [u8; 4] = *b"mask";
 
 #[derive(Debug, PartialEq)]
 pub enum Event {
@@ -23,10 +26,10 @@ pub enum Event {
 
 #[derive(Debug)]
 pub struct Socket {
-    /// What the server has to answer with, until it has.
-    accept_key: Option<String>,
+    is_open: bool,
     protocol: WebSocketContext,
-    pipe: Pipe,
+    incoming: Incoming,
+    outgoing: Vec<u8>,
 }
 
 impl Socket {
@@ -34,10 +37,9 @@ impl Socket {
     pub fn connect(address: &str) -> Self {
         let rest = address.split_once("://").map_or(address, |(_, rest)| rest);
         let (host, path) = rest.split_once('/').unwrap_or((rest, ""));
-        let key = generate_key();
         let request = format!(
             "GET /{path} HTTP/1.1\r\nHost: {host}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
-             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n\r\n"
+             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {KEY}\r\n\r\n"
         );
         // The read buffer is zeroed at every read, so a small one is quicker.
         let config = WebSocketConfig::default()
@@ -45,30 +47,35 @@ impl Socket {
             .max_frame_size(Some(LONGEST_MESSAGE))
             .max_message_size(Some(LONGEST_MESSAGE));
         Self {
-            accept_key: Some(derive_accept_key(key.as_bytes())),
+            is_open: false,
             protocol: WebSocketContext::new(Role::Client, Some(config)),
-            pipe: Pipe { incoming: VecDeque::new(), outgoing: request.into() },
+            incoming: Incoming(VecDeque::new()),
+            outgoing: request.into(),
         }
     }
 
     pub fn is_open(&self) -> bool {
-        self.accept_key.is_none()
+        self.is_open
     }
 
     pub fn feed(&mut self, bytes: &[u8]) {
-        self.pipe.incoming.extend(bytes);
+        self.incoming.0.extend(bytes);
     }
 
     /// The next thing that has arrived. After an error the connection is of no more use.
     pub fn poll(&mut self) -> Result<Option<Event>, String> {
-        if self.accept_key.is_some() {
+        if !self.is_open {
             return self.finish_handshake();
         }
         loop {
-            return match self.protocol.read(&mut self.pipe) {
+            return match self.protocol.read(&mut self.incoming) {
                 Ok(Message::Text(text)) => Ok(Some(Event::Text(text))),
                 Ok(Message::Pong(_)) => Ok(Some(Event::Pong)),
                 Ok(Message::Close(_)) => Err("the bridge closed the WebSocket".into()),
+                Ok(Message::Ping(payload)) => {
+                    self.send(Frame::pong(payload));
+                    continue;
+                }
                 Ok(_) => continue,
                 Err(Error::Io(error)) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
                 Err(error) => Err(error.to_string()),
@@ -76,21 +83,28 @@ impl Socket {
         }
     }
 
-    /// Queues a message. It is dropped unless the socket is open.
-    pub fn send(&mut self, message: Message) {
-        // The pipe takes everything, so only a closed socket refuses, which `poll` reports.
-        if self.is_open() && self.protocol.write(&mut self.pipe, message).is_ok() {
-            let _ = self.protocol.flush(&mut self.pipe);
+    pub fn send_text(&mut self, text: String) {
+        self.send(text_frame(text));
+    }
+
+    pub fn ping(&mut self) {
+        self.send(Frame::ping(Vec::new()));
+    }
+
+    /// Queues a frame. It is dropped unless the socket is open.
+    fn send(&mut self, frame: Frame) {
+        if self.is_open {
+            self.outgoing.extend(masked(frame));
         }
     }
 
     /// The bytes that are to go to the server.
     pub fn take_output(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.pipe.outgoing)
+        std::mem::take(&mut self.outgoing)
     }
 
     fn finish_handshake(&mut self) -> Result<Option<Event>, String> {
-        let heard = self.pipe.incoming.make_contiguous();
+        let heard = self.incoming.0.make_contiguous();
         let Some(end) = heard.windows(4).position(|four| four == b"\r\n\r\n") else {
             let is_hopeless = heard.len() > LONGEST_GREETING;
             return if is_hopeless {
@@ -100,50 +114,55 @@ impl Socket {
             };
         };
         let response = String::from_utf8_lossy(&heard[..end]).into_owned();
-        self.pipe.incoming.drain(..end + 4);
+        self.incoming.0.drain(..end + 4);
         let status = response.lines().next().unwrap_or_default();
         let accepts =
             response.lines().filter_map(|line| line.split_once(':')).any(|(name, value)| {
                 name.eq_ignore_ascii_case("Sec-WebSocket-Accept")
-                    && Some(value.trim()) == self.accept_key.as_deref()
+                    && value.trim() == derive_accept_key(KEY.as_bytes())
             });
         if status.split(' ').nth(1) != Some("101") || !accepts {
             let status: String = status.chars().take(60).collect();
             return Err(format!("the server answers {status:?} and opens no WebSocket"));
         }
-        self.accept_key = None;
+        self.is_open = true;
         Ok(Some(Event::Opened))
     }
 }
 
 /// A whole client frame with `text` in it, for the host to write when this driver cannot.
 pub fn frame(text: String) -> Vec<u8> {
-    let mut frame = Frame::message(text, OpCode::Data(Data::Text), true);
-    frame.header_mut().mask = Some(*b"stop");
+    masked(text_frame(text))
+}
+
+fn text_frame(text: String) -> Frame {
+    Frame::message(text, OpCode::Data(Data::Text), true)
+}
+
+fn masked(mut frame: Frame) -> Vec<u8> {
+    frame.header_mut().mask = Some(MASK);
     let mut bytes = Vec::new();
     // Writing to a vector cannot fail.
     let _ = frame.format(&mut bytes);
     bytes
 }
 
+/// What the protocol reads from. The answers that it writes have random masks, and are dropped.
 #[derive(Debug)]
-struct Pipe {
-    incoming: VecDeque<u8>,
-    outgoing: Vec<u8>,
-}
+struct Incoming(VecDeque<u8>);
 
-impl Read for Pipe {
+impl Read for Incoming {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.incoming.is_empty() {
+        if self.0.is_empty() {
             return Err(io::ErrorKind::WouldBlock.into());
         }
-        self.incoming.read(buffer)
+        self.0.read(buffer)
     }
 }
 
-impl Write for Pipe {
+impl Write for Incoming {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.outgoing.write(bytes)
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -161,7 +180,7 @@ mod tests {
     /// What a client makes of the handshake and then `frames`, up to the first error.
     fn events(frames: &[u8], piece: usize) -> Result<Vec<Event>, String> {
         let mut socket = Socket::connect("ws://robot:9090");
-        let key = socket.accept_key.clone().unwrap();
+        let key = derive_accept_key(KEY.as_bytes());
         let response =
             format!("HTTP/1.1 101 Switching Protocols\r\nsec-websocket-accept: {key}\r\n\r\n");
         let mut events = Vec::new();
@@ -180,6 +199,15 @@ mod tests {
         assert!(socket.take_output().starts_with(b"GET / HTTP/1.1\r\nHost: robot:80\r\n"));
         socket.feed(b"HTTP/1.1 404 Not Found\r\n\r\n");
         assert!(socket.poll().unwrap_err().contains("404 Not Found"));
+    }
+
+    #[test]
+    fn a_ping_is_answered_once_and_with_the_same_bytes_in_every_run() {
+        let mut socket = Socket { is_open: true, ..Socket::connect("ws://robot:9090") };
+        socket.take_output();
+        socket.feed(b"\x89\x01m");
+        assert_eq!(socket.poll(), Ok(None));
+        assert_eq!(socket.take_output(), b"\x8A\x81mask\0");
     }
 
     proptest! {
