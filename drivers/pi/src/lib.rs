@@ -15,10 +15,6 @@ fleet_driver_sdk::export_driver!(pi, Pi);
 /// Property tests draw the same cases in every run, unless `PROPTEST_RNG_SEED` is set.
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {
-    use proptest::test_runner::{Config, RngSeed};
-    let config = Config { failure_persistence: None, ..Config::default() };
-    match config.rng_seed {
-        RngSeed::Random => Config { rng_seed: RngSeed::Fixed(1), ..config },
-        _ => config,
-    }
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
 }

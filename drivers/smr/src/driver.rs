@@ -114,7 +114,11 @@ impl Smr {
         ranges.truncate((beam_at(USEFUL_VIEW) + 1.0) as usize);
         let first = (beam_at(-USEFUL_VIEW).ceil() as usize).min(ranges.len());
         ranges.drain(..first);
-        mark_open_space(&mut ranges, angle_step);
+        if self.settings.no_echo_is_open {
+            mark_open_space(&mut ranges, angle_step);
+        } else {
+            ranges.iter_mut().filter(|range| **range < 0.0).for_each(|range| *range = f32::NAN);
+        }
 
         let mut fan = Fan::new(time, first_angle + first as f64 * angle_step, angle_step, ranges);
         let way = if self.settings.upside_down { -1.0 } else { 1.0 };

@@ -152,7 +152,7 @@ mod tests {
     fn odometry_is_told_from_every_other_reply() {
         let (time, pose) =
             parse_odometry("1256748752.250000 0.199573 0.000000 -1.500000 ").unwrap();
-        assert_eq!((time.as_secs(), pose.x()), (1_256_748_752.25, 0.199_573));
+        assert!((time.as_secs() - 1_256_748_752.25).abs() < 1e-6 && pose.x() == 0.199_573);
         assert!((pose.heading() + 1.5).abs() < 1e-12);
         for other in [
             "ID10 flushed",

@@ -19,6 +19,8 @@ pub struct Settings {
     /// Whether the scanner hangs upside down, and so sweeps from left to right.
     pub(crate) upside_down: bool,
     pub(crate) codec: Codec,
+    /// Whether a wide run of beams without an echo suggests open floor. A black wall gives one too.
+    pub(crate) no_echo_is_open: bool,
 }
 
 /// How the laser server is asked to encode scans.
@@ -43,6 +45,7 @@ impl Default for Settings {
             lidar_mount: None,
             upside_down: true,
             codec: Codec::Bin,
+            no_echo_is_open: true,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The shortest chain of gaps that leads back to the path.
 
-use fleet_geometry::{Odom, Point};
+use fleet_geometry::{Odom, Point, Pose, wrap_angle};
 
 use super::Corridor;
 use super::gaps::{COMFORT, visible_gaps};
@@ -9,8 +9,12 @@ use crate::Footprint;
 /// Metres kept between the turning circle and any obstacle. With the whole circle clear the robot
 /// clips no corner, and can turn wherever it has to. Its sides get twice as much.
 const MARGIN: f64 = 0.025;
-/// Metres of clear path that are skipped before rejoining, so as not to do so at a right angle.
-const LEAD_OUT: f64 = 0.3;
+/// Metres of clear path that are skipped before rejoining. Only an obstacle's near side is seen, so
+/// the path just behind that may well lie inside it.
+const LEAD_OUT: f64 = 1.0;
+/// A radian of turning at the start is worth this many metres. The side of an obstacle that has not
+/// been seen always looks the shorter, and without this the robot would go to and fro.
+const TURN_COST: f64 = 0.4;
 /// Each waypoint may mean a stop and a turn, which is worth this many metres.
 const WAYPOINT_COST: f64 = 0.15;
 /// A way with only just enough room may prove to have too little, which is worth this many.
@@ -35,7 +39,7 @@ struct Place {
 /// A way from `start` to a point of the path `ahead` past what obstructs it. There is
 /// none if the path ends in the obstacle or the corridor is too tight.
 pub(crate) fn find_detour(
-    start: Point<Odom>,
+    start: Pose<Odom>,
     ahead: &[Point<Odom>],
     corridor: &Corridor,
     obstacles: impl Iterator<Item = Point<Odom>>,
@@ -46,7 +50,7 @@ pub(crate) fn find_detour(
     let goal = space.rejoining_point(ahead)?;
     let place =
         |point, cost| Place { point, cost, previous: None, is_tight: false, is_settled: false };
-    let mut places = vec![place(goal, f64::INFINITY), place(start, 0.0)];
+    let mut places = vec![place(goal, f64::INFINITY), place(start.position(), 0.0)];
 
     let mut viewpoints = Vec::new();
     while viewpoints.len() < MOST_VIEWS {
@@ -74,7 +78,11 @@ pub(crate) fn find_detour(
             }
         }
         for next in places.iter_mut().filter(|place| !place.is_settled) {
-            let through_here = cost + here.distance(next.point) + WAYPOINT_COST;
+            let mut through_here = cost + here.distance(next.point) + WAYPOINT_COST;
+            if current == 1 {
+                let turn = wrap_angle(here.bearing(next.point) - start.heading());
+                through_here += TURN_COST * turn.abs();
+            }
             if through_here < next.cost
                 && let Some(penalty) = space.passage(here, next.point)
                 && through_here + penalty < next.cost

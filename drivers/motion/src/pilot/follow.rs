@@ -74,7 +74,7 @@ impl Follow {
             return Step::Refused("the path begins far from the robot");
         }
         let mut contact = obstruction(self.course(at), at);
-        if contact.is_some() && self.go_round(at) {
+        if (contact.is_some() || self.is_cramped(at)) && self.go_round(at) {
             contact = obstruction(self.course(at), at);
         }
         let mut speed = self.path.speed;
@@ -117,22 +117,35 @@ impl Follow {
         self.route.get_or_insert_with(|| Course::along(&self.path.points, at.limits))
     }
 
-    /// Looks for a way round, and says whether it found one. Whatever moves is waited for.
+    /// Whether the detour passes something newly seen too closely for the robot to turn there.
+    fn is_cramped(&self, at: &Situation) -> bool {
+        let Some(detour) = self.detour.as_ref().filter(|_| self.may_search(at)) else {
+            return false;
+        };
+        let least = at.footprint.radius().powi(2);
+        let is_near =
+            |spot: Point<Odom>| at.obstacles.points().any(|it| (it - spot).norm_squared() < least);
+        detour.points_ahead(0.15).skip(1).take(8).any(is_near)
+    }
+
+    /// Whatever moves is waited for.
+    fn may_search(&self, at: &Situation) -> bool {
+        self.searched.is_none_or(|then| at.now.secs_since(then) >= SEARCH_PERIOD)
+            && self.path.leeway >= LEAST_LEEWAY
+            && self.detours_tried < MOST_DETOURS
+            && at.obstacles.moving().is_empty()
+    }
+
+    /// Looks for a way round, and says whether it found one.
     fn go_round(&mut self, at: &Situation) -> bool {
-        let is_due = self.searched.is_none_or(|then| at.now.secs_since(then) >= SEARCH_PERIOD);
-        if !is_due
-            || self.path.leeway < LEAST_LEEWAY
-            || self.detours_tried >= MOST_DETOURS
-            || !at.obstacles.moving().is_empty()
-        {
+        if !self.may_search(at) {
             return false;
         }
         self.searched = Some(at.now);
-        let here = at.pose.position();
         let ahead: Vec<_> = self.rest_of_path(at).points_ahead(0.05).collect();
         let corridor = Corridor::new(&self.path.points, self.path.leeway);
         let Some(detour) =
-            find_detour(here, &ahead, &corridor, at.obstacles.points(), at.footprint)
+            find_detour(at.pose, &ahead, &corridor, at.obstacles.points(), at.footprint)
         else {
             return false;
         };

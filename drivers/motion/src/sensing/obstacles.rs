@@ -12,6 +12,8 @@ const GRAIN: f64 = 0.015;
 const STEP: f64 = 0.045;
 /// A point this many metres behind what a beam now hits is hidden, and so kept.
 const HIDDEN: f64 = 0.08;
+/// Metres to each side of a point that must be seen through before it is forgotten.
+const GRAZING: f64 = 0.02;
 /// Seconds for which a point out of sight is believed. It may have been somebody's foot.
 const MEMORY: f64 = 60.0;
 /// A point this many metres inside the outline is part of the robot, or a mistake.
@@ -100,7 +102,14 @@ fn has_view(fan: &Fan, point: Point<Sensor>, range: f64) -> bool {
     fan.beam_towards(point).is_some_and(|beam| {
         let own = f64::from(fan.ranges[beam]);
         let reading = if own.is_nan() { fan.nearest_around(beam, 2) } else { own };
-        reading > range - HIDDEN && (reading.is_finite() || range > fan.blind_range + STEP)
+        if reading > range + HIDDEN {
+            // A beam that only grazes an edge, or a wall seen end on, has not passed through it.
+            let spread = (GRAZING / (range * fan.angle_step)).ceil().min(16.0) as usize;
+            fan.nearest_around(beam, spread) > range + HIDDEN
+                && (reading.is_finite() || range > fan.blind_range + STEP)
+        } else {
+            reading > range - HIDDEN
+        }
     })
 }
 
@@ -161,6 +170,17 @@ mod tests {
         let (before, after) = count_after(0.0, f32::NAN);
         assert_eq!(after, before);
         assert_eq!(count_after(0.0, 3.0).1, 0);
+    }
+
+    #[test]
+    fn a_point_is_not_cleared_by_a_beam_that_grazes_an_edge_beside_it() {
+        let mut obstacles = Obstacles::default();
+        look(&mut obstacles, 0.0, 0.0, 1.0);
+        let ranges = (0..101).map(|beam| if beam < 50 { 0.5 } else { 3.0 }).collect();
+        let fan = Fan::new(Timestamp::from_secs(0.1), -0.5, 0.01, ranges);
+        obstacles.see(&fan, Pose::identity(), Pose::identity(), &Footprint::circle(0.1), 2.0);
+        let leftmost = obstacles.points().map(|point| point.y).fold(-1.0, f64::max);
+        assert!((0.0..0.03).contains(&leftmost), "{leftmost}");
     }
 
     #[test]

@@ -23,6 +23,12 @@ fn run(script: &str, model: &str, port: &str) -> f64 {
 }
 
 #[test]
+#[ignore = "needs nxt-python"]
+fn nxt_python_reads_and_drives_the_emulated_brick() {
+    assert!(run("check_nxt.py", "nxt-aalborg", "brick") > 0.1);
+}
+
+#[test]
 #[ignore = "needs hokuyolx"]
 fn hokuyolx_reads_the_emulated_urg() {
     run("check_urg.py", "pi", "lidar");

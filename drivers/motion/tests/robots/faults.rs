@@ -213,6 +213,34 @@ fn a_network_that_stalls_and_lets_go_does_not_overrun_mrc() {
     rig.assert_same_frame();
 }
 
+/// Sets a robot's clock back by 1,000 s and later forwards by 2,000, by rewriting its time stamps.
+fn survives_a_clock_that_is_set<D: Driver>(model: &str, stamps: [&'static [u8]; 3]) {
+    let mut rig = Rig::<D>::cruising(model);
+    let frame = rig.robots[0].truth[0].cast();
+    for set_to in [stamps[1], stamps[2]] {
+        rig.robot().tamper = Box::new(move |_, mut bytes| {
+            for at in 0..bytes.len() {
+                if bytes[at..].starts_with(stamps[0]) {
+                    bytes[at..][..set_to.len()].copy_from_slice(set_to);
+                }
+            }
+            bytes
+        });
+        rig.run(2.5);
+    }
+    rig.robot().bench.halt(fleet_driver_sdk::RobotId::FIRST);
+    rig.outcome();
+    rig.assert_drives();
+    rig.assert_same_frame();
+    assert!(worst_scan_error(&mut rig, frame) < 0.05, "{model}");
+}
+
+#[test]
+fn a_robots_clock_may_be_set_back_or_forwards_while_it_drives() {
+    survives_a_clock_that_is_set::<Smr>("smr", [b"12567480", b"12567470", b"12567490"]);
+    survives_a_clock_that_is_set::<Ros>("ros", [b":17000000", b":16999990", b":17000010"]);
+}
+
 #[test]
 fn the_smr_reads_hex_and_tag_scans_too() {
     for codec in ["hex", "tag"] {
@@ -222,6 +250,17 @@ fn the_smr_reads_hex_and_tag_scans_too() {
         let frame = rig.pose().cast();
         assert!(worst_scan_error(&mut rig, frame) < 0.02, "{codec}");
     }
+}
+
+#[test]
+fn among_black_walls_the_smr_can_be_told_to_make_nothing_of_silence() {
+    let mut rig = Rig::<Smr>::new(room());
+    rig.add("smr", [0.6, 0.8, 0.0], &json!({ "no_echo_is_open": false }));
+    rig.await_ready();
+    let (_, scan) = rig.robot().scans.pop().unwrap();
+    let beam = |angle: f64| ((angle - scan.first_angle) / scan.angle_step) as usize;
+    assert!(scan.ranges[beam(0.0)..beam(0.6)].iter().all(|range| range.is_nan()));
+    assert!(scan.ranges[..beam(-0.5)].iter().any(|range| range.is_finite()));
 }
 
 #[test]
@@ -298,5 +337,23 @@ fn a_silent_topic_and_a_missing_transform_are_named() {
         rig.add("ros", [1.0, 3.0, 0.0], &settings);
         rig.run(5.0);
         assert!(rig.robot().health.detail.contains(named), "{:?}", rig.robot().health);
+    }
+}
+
+#[test]
+fn the_pi_driver_wakes_a_lidar_in_whatever_state_it_was_left() {
+    let left: [(&str, &[u8]); 4] = [
+        ("pi", b"SCIP2.0\nMS0000076802100\n"),
+        ("pi", b"SCIP2.0\nTM0\n"),
+        ("pi", b"SCIP2.0\nMD00"),
+        ("pi-rplidar", b"\xA5\x20"),
+    ];
+    for (model, request) in left {
+        let mut rig = Rig::<Pi>::new(room());
+        rig.add(model, [2.0, 1.0, 0.0], &json!({}));
+        let link = rig.link("lidar");
+        rig.emulation.write(link, request);
+        (0..60).for_each(|_| rig.emulation.step());
+        rig.await_ready();
     }
 }

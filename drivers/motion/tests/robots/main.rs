@@ -30,7 +30,7 @@ macro_rules! on_every_robot {
 mod avoidance;
 mod clients;
 mod faults;
-mod firmware;
+mod fuzz;
 mod moves;
 mod rig;
 mod scripted;

@@ -9,6 +9,8 @@ use fleet_emulators::{
 use fleet_geometry::{Odom, Point, Pose};
 use serde_json::{Value, json};
 
+use crate::fuzz::assert_usable;
+
 pub type Place = Point<Floor>;
 
 pub struct Rig<D> {
@@ -20,6 +22,7 @@ pub struct Rig<D> {
 pub struct Robot<D> {
     pub id: fleet_emulators::RobotId,
     pub bench: Bench<D>,
+    pub tamper: Tamper,
     wires: Vec<Wire>,
     pub description: v1::Description,
     pub health: v1::Health,
@@ -41,6 +44,9 @@ struct Wire {
     is_open: bool,
     reopenings: usize,
 }
+
+/// Changes bytes on their way from a robot to its driver.
+pub type Tamper = Box<dyn FnMut(Port, Vec<u8>) -> Vec<u8>>;
 
 /// An empty room of 8 × 6 m. `RIG_SEED` tries the tests on other noise.
 pub fn room() -> World {
@@ -121,6 +127,7 @@ impl<D: Driver> Rig<D> {
         };
         self.robots.push(Robot {
             id,
+            tamper: Box::new(|_, bytes| bytes),
             wires: D::PORTS.iter().map(wire).collect(),
             bench: Bench::start(&Value::from(settings).to_string()).unwrap(),
             description: v1::Description::default(),
@@ -303,10 +310,11 @@ impl<D: Driver> Robot<D> {
         self.truth.push(emulation.world().robot(self.id).pose());
         self.bench.advance(TICK);
         for wire in &mut self.wires {
-            wire.carry(&mut self.bench, emulation);
+            wire.carry(&mut self.bench, emulation, &mut self.tamper);
         }
         assert_eq!(self.bench.failure(), None);
         for report in self.bench.take_reports() {
+            assert_usable(&report);
             match report.kind.unwrap() {
                 report::Kind::Description(description) => self.description = description,
                 report::Kind::Health(health) => self.health = health,
@@ -326,10 +334,15 @@ impl<D: Driver> Robot<D> {
 }
 
 impl Wire {
-    fn carry<D: Driver>(&mut self, bench: &mut Bench<D>, emulation: &mut Emulation) {
+    fn carry<D: Driver>(
+        &mut self,
+        bench: &mut Bench<D>,
+        emulation: &mut Emulation,
+        tamper: &mut Tamper,
+    ) {
         while let Some(delivery) = emulation.read(self.link) {
             match delivery {
-                Delivery::Bytes(bytes) => bench.receive(self.port, bytes),
+                Delivery::Bytes(bytes) => bench.receive(self.port, tamper(self.port, bytes)),
                 Delivery::Closed => self.close(bench),
             }
         }
