@@ -236,10 +236,10 @@ fn edges(grid: &OccupancyGrid, centre: Point<Map>, extent: f64) -> Vec<Facet<Map
         square(layout, centre, extent).filter(is_edge).map(|cell| layout.centre(cell)).collect();
     let facet = |&point: &Point<Map>| {
         let facet = facet_at(point, &points, 2.4 * layout.resolution());
-        Facet {
-            normal: facet.normal.map(|normal| normal * normal.dot(&(centre - point)).signum()),
-            ..facet
-        }
+        let normal = facet.normal.map(|normal| normal * normal.dot(&(centre - point)).signum());
+        // The surface is at the cell's edge.
+        let outwards = normal.or_else(|| (centre - point).try_normalize(0.0)).unwrap_or_default();
+        Facet { point: facet.point + outwards * (layout.resolution() / 2.0), normal }
     };
     points.iter().map(facet).collect()
 }

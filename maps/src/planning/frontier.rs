@@ -15,7 +15,7 @@ const PIECE: f64 = 1.2;
 const SHORTEST: f64 = 0.2;
 
 /// Edge cells this near a wall, in metres, are only where the wall's drawing has a gap.
-const CRACK: f64 = 0.09;
+const CRACK: f64 = 0.065;
 
 /// The number of directions in which an outlook is sampled.
 const RAYS: usize = 32;

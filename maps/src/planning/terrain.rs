@@ -33,7 +33,7 @@ impl Terrain {
         &self.grid
     }
 
-    /// Metres from `point` to the nearest wall or keep-out zone, up to 2.5 m or 127 cells.
+    /// Metres from `point` to the nearest wall or keep-out zone, up to about 2.5 m or 127 cells.
     #[inline]
     pub fn clearance(&self, point: Point<Map>) -> f64 {
         self.clearance.at(point)
@@ -63,10 +63,10 @@ impl Terrain {
             let point = from + direction * travelled;
             let clearance = self.clearance(point);
             // Interpolation also closes the corners of a wall that is drawn as a diagonal of cells.
-            if clearance < 0.6 * cell && self.touches_wall(point) {
+            if clearance < 0.3 * cell && self.touches_wall(point) {
                 return travelled;
             }
-            travelled += (clearance - cell).max(cell / 2.0);
+            travelled += (clearance - cell / 2.0).max(cell / 2.0);
         }
         limit
     }
@@ -91,7 +91,7 @@ impl Terrain {
     }
 }
 
-/// The distance to the nearest solid cell, interpolated between the cells' centres.
+/// The distance to the edge of the nearest solid cell, interpolated between the cells' centres.
 pub(super) struct Clearance {
     pub(super) cells: Grid<f32>,
     to_grid: Pose<Layout, Map>,
@@ -100,9 +100,11 @@ pub(super) struct Clearance {
 
 impl Clearance {
     fn new(solid: &Grid<bool>) -> Self {
-        let layout = solid.layout();
+        let (layout, mut cells) = (solid.layout(), distance_within(solid, AMPLE));
+        let half = layout.resolution() as f32 / 2.0;
+        cells.values_mut().iter_mut().for_each(|metres| *metres = (*metres - half).max(0.0));
         Self {
-            cells: distance_within(solid, AMPLE),
+            cells,
             to_grid: layout.origin().inverse(),
             cells_per_metre: 1.0 / layout.resolution(),
         }

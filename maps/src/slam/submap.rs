@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::estimate::{Node, Rigid};
 use super::matching::{Surfel, thinned};
-use super::tiles::{TileId, Tiles, cell_of};
+use super::tiles::{CELL, TileId, Tiles, cell_of};
 use crate::geometry::{Point, Vector};
 
 /// The spacing, in metres, of the surfels with which whole regions are compared.
@@ -78,7 +78,7 @@ impl Submap {
     /// The tiles of a map that it touches when it lies at `pose`, in order.
     pub fn footprint(&self, pose: Rigid) -> Vec<TileId> {
         let mut tiles = self.floor.footprint(pose);
-        tiles.extend(self.walls.iter().map(|surfel| TileId::of(cell_of(pose * surfel.at))));
+        tiles.extend(self.walls.iter().map(|surfel| TileId::of(cell_of(pose * behind(surfel)))));
         tiles.sort_unstable();
         tiles.dedup();
         tiles
@@ -93,6 +93,12 @@ impl Submap {
     pub fn is_clear(&self, point: Point<Node>) -> bool {
         self.floor.get(cell_of(point)).clearance() >= MISS
     }
+}
+
+/// A point in the cell that shows `surfel`: the first whose centre is inside the wall. The cell that
+/// the surface itself runs through would, on average, take half a cell of floor from every room.
+pub(crate) fn behind(surfel: &Surfel) -> Point<Node> {
+    surfel.at + surfel.normal * if surfel.is_cell { 0.0 } else { -CELL / 2.0 }
 }
 
 /// The log-odds that `surfel` adds to its cell.

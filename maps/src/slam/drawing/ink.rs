@@ -3,7 +3,7 @@
 use crate::geometry::Vector;
 use crate::grid::{Cell, Occupancy};
 use crate::slam::estimate::Rigid;
-use crate::slam::submap::{Floor, HIT, SUREST_WALL, Submap, evidence};
+use crate::slam::submap::{Floor, HIT, SUREST_WALL, Submap, behind, evidence};
 use crate::slam::tiles::{CELL, TileId, Tiles, cell_of};
 
 /// It takes three sightings to put an obstacle on well-known floor, so passers-by leave no trace.
@@ -56,13 +56,13 @@ pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: 
         let along =
             Vector::new(-surfel.normal[1], surfel.normal[0]) * if is_stroke { 0.035 } else { 0.0 };
         let mut previous = None;
-        for cell in [-along, Vector::zeros(), along].map(|step| cell_of(surfel.at + step)) {
+        for cell in [-along, Vector::zeros(), along].map(|step| cell_of(behind(&surfel) + step)) {
             if previous.replace(cell) != Some(cell) && is_chosen(cell) {
                 let ink = onto.get_mut(cell);
                 ink.log_odds = (ink.log_odds + evidence(&surfel) as i8).min(SUREST_WALL as i8);
             }
         }
-        let before = cell_of(surfel.at + surfel.normal * CELL);
+        let before = cell_of(surfel.at + surfel.normal * (CELL / 2.0));
         if is_stroke && is_chosen(before) {
             onto.get_mut(before).seen = true;
         }
