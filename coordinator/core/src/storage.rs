@@ -6,23 +6,26 @@
 //! | `dock/ID`, `job/ID`, `robot/NAME` | one of each |
 //! | `map/…` | the mapper's own records |
 //!
-//! Each of the coordinator's records is a format byte and then postcard. The structs here are that
-//! format: a change to one needs a new format byte, and a reader for the old.
+//! Each of the coordinator's records is a format byte and then MessagePack, with fields under their
+//! names. So a stored struct may gain a field that has a `#[serde(default)]`, or lose one; any other
+//! change needs a new format byte, and a reader for the old.
 
 use std::collections::BTreeMap;
 
 use fleet_maps::slam::{Anchor, Mapper};
-use fleet_proto::v1::{self, job::State};
+use fleet_proto::v1::{self, event::Topic, job::State};
 use prost::Message;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::action::Note;
 use crate::charts::Zone;
 use crate::docks::{Dock, DockId};
 use crate::energy::Gauge;
 use crate::jobs::{Book, Job};
 use crate::robot::{Activity, Errand, Robot};
 use crate::site::Site;
+use crate::{Refusal, RobotSetup};
 
 const FORMAT: u8 = 1;
 
@@ -40,6 +43,12 @@ pub struct Change {
 #[error("{0}")]
 pub struct RestoreError(String);
 
+impl From<Refusal> for RestoreError {
+    fn from(refusal: Refusal) -> Self {
+        Self(format!("a robot's record is damaged: {refusal}"))
+    }
+}
+
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 struct FleetRecord {
     last_job: u64,
@@ -51,6 +60,9 @@ struct FleetRecord {
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct RobotRecord {
+    /// Its place in the list of robots. `None` once it has been taken out of the fleet.
+    place: Option<usize>,
+    driver: String,
     start: Option<Anchor>,
     was_hinted: bool,
     is_paused: bool,
@@ -58,7 +70,7 @@ struct RobotRecord {
     goes_home: bool,
     /// The dock that it is seated in. A lease on any other is granted afresh.
     dock: Option<DockId>,
-    /// Percent, rounded down so that the record seldom changes.
+    /// Whole percent, so that the record seldom changes.
     charge: u8,
     /// Tenths of the expected drain.
     drain: u8,
@@ -91,6 +103,24 @@ pub(crate) struct Ledger {
     docks: BTreeMap<DockId, Dock>,
     dock_edits: u64,
     robots: BTreeMap<String, RobotRecord>,
+    departures: Vec<Change>,
+}
+
+impl RobotRecord {
+    fn of(robot: &Robot) -> Self {
+        Self {
+            place: Some(robot.vehicle.index),
+            driver: robot.setup.driver.clone(),
+            start: robot.start,
+            was_hinted: robot.was_hinted,
+            is_paused: robot.is_paused,
+            stopped: robot.stopped.clone(),
+            goes_home: robot.errand == Errand::Home,
+            dock: robot.activity.dock().filter(|_| robot.activity.is_seated()),
+            charge: (robot.vehicle.gauge.charge() * 100.0).round() as u8,
+            drain: (robot.vehicle.gauge.drain() * 10.0).round() as u8,
+        }
+    }
 }
 
 impl Stored {
@@ -132,9 +162,14 @@ impl Ledger {
     /// Puts what was stored in its place, and returns the stop of all robots.
     pub fn take_up(&mut self, stored: Stored, site: &mut Site, book: &mut Book) -> Option<String> {
         for mut job in stored.jobs {
-            // No robot has it in hand any more. Each goes back to the one that it names.
+            // No robot has it in hand any more. That is not counted against it.
             if job.view.state() == State::Running {
                 job.view.set_state(State::Queued);
+                job.view.robots.clear();
+                job.view.detail = "the coordinator was restarted".into();
+                let text = format!("put back: {}", job.view.detail);
+                site.tell(Note::info(Topic::Job, text).job(job.view.id));
+                book.unsaved.insert(job.view.id);
             }
             book.insert(job);
         }
@@ -149,13 +184,36 @@ impl Ledger {
         self.fleet.all_stopped.clone()
     }
 
+    /// The robots that were in the fleet, in their order. Each keeps its jobs, its dock and its stop
+    /// while its driver host is away.
+    pub fn members(&self) -> Vec<RobotSetup> {
+        let member = |(name, record): (&String, &RobotRecord)| {
+            Some((record.place?, RobotSetup::new(name, &record.driver)))
+        };
+        let mut members: Vec<_> = self.robots.iter().filter_map(member).collect();
+        members.sort_by_key(|&(place, _)| place);
+        members.into_iter().map(|(_, setup)| setup).collect()
+    }
+
+    /// Records that `robot` leaves the fleet. Its start is kept, so that it makes no second dock if
+    /// it comes back.
+    pub fn dismiss(&mut self, robot: &Robot) {
+        let record = RobotRecord { place: None, dock: None, ..RobotRecord::of(robot) };
+        if self.is_kept {
+            self.departures.push(change(format!("robot/{}", robot.name()), Some(&record)));
+        }
+        self.robots.insert(robot.name().to_owned(), record);
+    }
+
     /// Gives a newly added robot what was stored of it.
     pub fn recall(&mut self, robot: &mut Robot, site: &mut Site) {
         self.touch();
         let Some(record) = self.robots.get(robot.name()).cloned() else { return };
         (robot.start, robot.has_started, robot.was_hinted) =
             (record.start, record.start.is_some(), record.was_hinted);
-        (robot.is_paused, robot.stopped) = (record.is_paused, record.stopped);
+        // A stop of all robots has not reached one that was out of the fleet.
+        let missed = robot.stopped.take().filter(|_| record.place.is_none());
+        (robot.is_paused, robot.stopped) = (record.is_paused, record.stopped.or(missed));
         robot.errand = if record.goes_home { Errand::Home } else { Errand::Idle };
         robot.vehicle.gauge =
             Gauge::resumed(f64::from(record.charge) / 100.0, f64::from(record.drain) / 10.0);
@@ -233,17 +291,9 @@ impl Ledger {
     }
 
     fn robot_changes(&mut self, robots: &[Robot], changes: &mut Vec<Change>) {
-        for robot in robots {
-            let record = RobotRecord {
-                start: robot.start,
-                was_hinted: robot.was_hinted,
-                is_paused: robot.is_paused,
-                stopped: robot.stopped.clone(),
-                goes_home: robot.errand == Errand::Home,
-                dock: robot.activity.dock().filter(|_| robot.activity.is_seated()),
-                charge: (robot.vehicle.gauge.charge() * 100.0 + 1e-6) as u8,
-                drain: (robot.vehicle.gauge.drain() * 10.0).round() as u8,
-            };
+        changes.append(&mut self.departures);
+        for robot in robots.iter().filter(|robot| !robot.has_left()) {
+            let record = RobotRecord::of(robot);
             if self.robots.get(robot.name()) != Some(&record) {
                 changes.push(change(format!("robot/{}", robot.name()), Some(&record)));
                 self.robots.insert(robot.name().to_owned(), record);
@@ -253,14 +303,17 @@ impl Ledger {
 }
 
 fn change<T: Serialize>(key: String, record: Option<&T>) -> Change {
-    let encode =
-        |record| postcard::to_extend(record, vec![FORMAT]).expect("records hold only plain data");
+    let encode = |record| {
+        let mut bytes = vec![FORMAT];
+        rmp_serde::encode::write_named(&mut bytes, record).expect("records hold only plain data");
+        bytes
+    };
     Change { key, value: record.map(encode) }
 }
 
 fn decode<T: DeserializeOwned>(key: &str, bytes: &[u8]) -> Result<T, RestoreError> {
     match bytes.split_first() {
-        Some((&FORMAT, body)) => postcard::from_bytes(body).map_err(|error| damaged(key, error)),
+        Some((&FORMAT, body)) => rmp_serde::from_slice(body).map_err(|error| damaged(key, error)),
         Some((format, _)) => Err(RestoreError(format!(
             "the record {key:?} has format {format}, and this release reads only {FORMAT}"
         ))),
@@ -270,4 +323,24 @@ fn decode<T: DeserializeOwned>(key: &str, bytes: &[u8]) -> Result<T, RestoreErro
 
 fn damaged(key: &str, cause: impl std::fmt::Display) -> RestoreError {
     RestoreError(format!("the record {key:?} is damaged: {cause}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_record_outlives_fields_being_added_dropped_and_reordered() {
+        #[derive(Deserialize)]
+        struct Later {
+            #[serde(default)]
+            last_tag: u64,
+            last_dock: u64,
+            last_job: u64,
+        }
+        let record = FleetRecord { last_job: 7, last_dock: 2, ..Default::default() };
+        let bytes = change(String::new(), Some(&record)).value.unwrap();
+        let later: Later = decode("fleet", &bytes).unwrap();
+        assert_eq!((later.last_job, later.last_dock, later.last_tag), (7, 2, 0));
+    }
 }

@@ -51,7 +51,7 @@ impl Options {
 pub struct Server {
     url: String,
     local_link: (String, String),
-    inbox: Arc<Inbox>,
+    pub(crate) inbox: Arc<Inbox>,
     engine: oneshot::Receiver<Result<(), Error>>,
     closing: watch::Sender<bool>,
     listeners: JoinSet<()>,

@@ -5,6 +5,7 @@ mod completions;
 mod demo;
 mod drivers;
 mod emulate;
+mod forget;
 mod host;
 mod init;
 mod map;
@@ -50,6 +51,7 @@ pub enum Command {
     Merges(merges::Args),
     Zones(zones::Args),
     Docks(docks::Args),
+    Forget(forget::Args),
     Backup(backup::Args),
     Host(host::Args),
     Drivers(drivers::Args),
@@ -81,6 +83,7 @@ impl Command {
             Self::Merges(args) => merges::run(args),
             Self::Zones(args) => zones::run(args),
             Self::Docks(args) => docks::run(args),
+            Self::Forget(args) => forget::run(args),
             Self::Backup(args) => backup::run(args),
             Self::Host(args) => host::run(args),
             Self::Drivers(args) => drivers::run(args),

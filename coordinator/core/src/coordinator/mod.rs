@@ -53,7 +53,7 @@ impl Coordinator {
     }
 
     /// A coordinator that carries on from the records that an earlier one asked to have stored.
-    /// Each robot's part is taken up when that robot is [added](Self::add_robot).
+    /// Its robots are offline until they report.
     pub fn restore(
         settings: Settings,
         records: Vec<(String, Vec<u8>)>,
@@ -62,6 +62,9 @@ impl Coordinator {
         let mut coordinator = Self::with_mapper(mapper, &settings);
         let Self { ledger, site, jobs, all_stopped, .. } = &mut coordinator;
         *all_stopped = ledger.take_up(stored, site, jobs);
+        for setup in coordinator.ledger.members() {
+            coordinator.add_robot(setup)?;
+        }
         Ok(coordinator)
     }
 
@@ -94,10 +97,11 @@ impl Coordinator {
         self.site.mapper.start_from(grid);
     }
 
-    /// Makes a robot known. Adding one again changes nothing but its driver's name.
+    /// Makes a robot known. Adding one again changes its driver's name, and its start if it has
+    /// not used that yet.
     pub fn add_robot(&mut self, setup: RobotSetup) -> Result<(), Refusal> {
         if let Some(index) = self.robots.find(&setup.name) {
-            self.robots[index].setup.driver = setup.driver;
+            self.robots[index].setup = setup;
             return Ok(());
         }
         let index = self.robots.add(setup)?;

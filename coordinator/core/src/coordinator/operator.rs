@@ -71,6 +71,26 @@ impl Coordinator {
         })
     }
 
+    /// Takes a robot that is offline out of the fleet, which frees its dock and fails its jobs.
+    /// What it has mapped stays.
+    pub fn remove_robot(&mut self, now: Timestamp, name: &str) -> Result<(), Refusal> {
+        self.attend(now);
+        let index = self.robots.index_of(name)?;
+        let robot = &self.robots[index];
+        if robot.is_online {
+            return Err(Refusal::Impossible(format!("robot {name:?} is online")));
+        }
+        if let Some(job) = robot.errand.job() {
+            let why = "the robot is no longer in the fleet";
+            self.jobs.change(job, State::Failed, name, why, &mut self.site);
+        }
+        self.ledger.dismiss(robot);
+        self.site.docks.release(index);
+        self.robots.remove(index);
+        self.site.tell(Note::info(Topic::Robot, "was taken out of the fleet").robot(name));
+        Ok(())
+    }
+
     /// Takes an operator's word for roughly where a robot is.
     pub fn hint(&mut self, now: Timestamp, hint: v1::Hint) -> Result<(), Refusal> {
         self.attend(now);

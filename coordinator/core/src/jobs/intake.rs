@@ -121,7 +121,10 @@ fn check_go_to(request: &v1::GoTo, robots: &Roster, site: &Site) -> Result<Ancho
     let goal: Pose<Map> = v1::Pose { x, y, theta: request.heading.unwrap_or(0.0) }.try_into()?;
     let robot = (!request.robot.is_empty()).then(|| robots.named(&request.robot)).transpose()?;
     let own_map = robot.and_then(|robot| robot.vehicle.map());
+    // One that has not been found yet, as after a restart, is expected in the map that it began in.
+    let first_map = || Some(site.mapper.resolve(robot?.start?)?.0);
     let map = own_map
+        .or_else(first_map)
         .filter(|_| request.map_id == 0)
         .map_or_else(|| named_map(request.map_id, site), Ok)?;
     if let Some(robot) = robot {

@@ -21,7 +21,7 @@ impl Roster {
     pub fn add(&mut self, setup: RobotSetup) -> Result<RobotIndex, Refusal> {
         check_name(&setup.name)?;
         let index = self.robots.len();
-        if index >= MAX_ROBOTS {
+        if self.by_name.len() >= MAX_ROBOTS {
             return Err(Refusal::Exhausted(format!(
                 "a coordinator takes at most {MAX_ROBOTS} robots"
             )));
@@ -29,6 +29,12 @@ impl Roster {
         self.by_name.insert(setup.name.clone(), index);
         self.robots.push(Robot::new(index, setup));
         Ok(index)
+    }
+
+    /// Leaves a nameless robot that is never online in its place, so that no index changes.
+    pub fn remove(&mut self, index: RobotIndex) {
+        self.by_name.remove(self.robots[index].name());
+        self.robots[index] = Robot::new(index, RobotSetup::new("", ""));
     }
 
     pub fn find(&self, name: &str) -> Option<RobotIndex> {
@@ -43,8 +49,9 @@ impl Roster {
         self.find(name).ok_or_else(|| {
             let name: String = name.chars().take(LONGEST_NAME).collect();
             let likeness = |robot: &&Robot| strsim::jaro_winkler(robot.name(), &name);
-            let likeliest = self.robots.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-            let names: Vec<_> = self.robots.iter().take(8).map(Robot::name).collect();
+            let members = || self.robots.iter().filter(|robot| !robot.has_left());
+            let likeliest = members().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+            let names: Vec<_> = members().take(8).map(Robot::name).collect();
             Refusal::NotFound(match likeliest {
                 Some(robot) if likeness(&robot) > 0.8 => {
                     format!("there is no robot {name:?}; did you mean {:?}?", robot.name())

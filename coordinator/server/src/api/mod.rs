@@ -114,6 +114,17 @@ impl Fleet for FleetService {
         .await
     }
 
+    async fn remove_robot(
+        &self,
+        request: Request<v1::RemoveRobotRequest>,
+    ) -> Answer<v1::RemoveRobotResponse> {
+        self.hosts.check_unclaimed(&request.get_ref().robot)?;
+        self.ask(Kind::Change, request, |now, core, asked| {
+            core.remove_robot(now, &asked.robot).map(|()| v1::RemoveRobotResponse {})
+        })
+        .await
+    }
+
     async fn submit_job(&self, request: Request<v1::JobRequest>) -> Answer<v1::Job> {
         self.ask(Kind::Change, request, |now, core, asked| core.submit(now, asked)).await
     }

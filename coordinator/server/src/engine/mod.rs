@@ -135,6 +135,10 @@ impl Engine {
         while let Some(action) = self.core.poll() {
             match action {
                 Action::Command(command) => self.hosts.send(command),
+                // What the core says while it is restored comes before it has been told the time.
+                Action::Event(event) if event.time == 0.0 => {
+                    self.desk.record(v1::Event { time: self.clock.now().as_secs(), ..event });
+                }
                 Action::Event(event) => self.desk.record(event),
                 Action::Task(task) => self.workers.run(task),
                 _ => {}

@@ -50,6 +50,16 @@ impl Hosts {
         self.by_name.len()
     }
 
+    /// Refuses if a host speaks for `robot`.
+    pub fn check_unclaimed(&self, robot: &str) -> Result<(), Status> {
+        let Some(session) = self.by_robot.get(robot) else { return Ok(()) };
+        Err(Status::failed_precondition(format!(
+            "driver host {:?} speaks for robot {robot:?}\n\
+             help: take the robot out of that host's fleet.toml, and restart it",
+            session.name
+        )))
+    }
+
     pub async fn reload(&self, driver: &str) -> Result<v1::ReloadDriverResponse, Status> {
         let mut hosts = Vec::new();
         for session in self.sessions().into_iter().filter(|session| session.runs(driver)) {

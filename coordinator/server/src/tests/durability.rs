@@ -69,6 +69,42 @@ async fn jobs_zones_a_stop_and_the_history_survive_a_restart() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_robot_whose_host_is_late_after_a_restart_keeps_its_job_and_misses_no_stop() {
+    let mut rig = Rig::new(|options| options.start_map = Some(hall(100)));
+    drop(rig.join("shed", &["b", "a"], "").await.unwrap());
+    let job = rig.fleet.submit_job(trip("b")).await.unwrap().into_inner();
+
+    let mut rig = rig.restart().await;
+    assert_eq!(rig.robot_names().await, ["b", "a"]);
+    rig.await_job(job.id, |job| job.detail == "waiting for b, which is offline").await;
+    rig.fleet.stop(v1::StopRequest::default()).await.unwrap();
+    let _host = rig.join("shed", &["b", "a"], "").await.unwrap();
+    assert_eq!(rig.state_of_first_robot().await, State::Stopped);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_removed_robot_fails_its_job_stays_away_and_obeys_a_stop_when_it_returns() {
+    let mut rig = Rig::new(|options| options.start_map = Some(hall(100)));
+    let host = rig.join("shed", &["a"], "").await.unwrap();
+    let job = rig.fleet.submit_job(trip("a")).await.unwrap().into_inner();
+    let removal = || v1::RemoveRobotRequest { robot: "a".into() };
+    let refusal = rig.fleet.remove_robot(removal()).await.unwrap_err();
+    assert_eq!(refusal.code(), Code::FailedPrecondition);
+
+    drop(host);
+    rig.await_event("\"shed\" left").await;
+    rig.fleet.remove_robot(removal()).await.unwrap();
+    assert!(rig.robot_names().await.is_empty());
+    rig.await_job(job.id, |job| job.state() == v1::job::State::Failed).await;
+
+    let mut rig = rig.restart().await;
+    assert!(rig.robot_names().await.is_empty());
+    rig.fleet.stop(v1::StopRequest::default()).await.unwrap();
+    let _host = rig.join("shed", &["a"], "").await.unwrap();
+    assert_eq!(rig.state_of_first_robot().await, State::Stopped);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_slow_disk_holds_back_answers_but_not_a_stop() {
     let (rig, trouble) = troubled_rig();
     let mut host = rig.join("shed", &["a"], "").await.unwrap();

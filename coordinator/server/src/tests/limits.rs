@@ -1,6 +1,8 @@
+use fleet_core::{Coordinator, MAX_OPEN_JOBS, MAX_ROBOTS};
 use tonic::Code;
 
 use super::*;
+use crate::desk::Kind;
 use crate::limits::{REQUEST_BYTES, STREAMS};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -8,6 +10,29 @@ async fn an_oversized_request_is_refused() {
     let mut rig = Rig::new(|_| {});
     let request = v1::JobRequest { name: "n".repeat(REQUEST_BYTES), ..explore("") };
     assert_eq!(rig.fleet.submit_job(request).await.unwrap_err().code(), Code::OutOfRange);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_robot_past_the_limit_is_refused() {
+    let rig = Rig::new(|_| {});
+    let names: Vec<_> = (0..MAX_ROBOTS).map(|number| number.to_string()).collect();
+    let names: Vec<_> = names.iter().map(String::as_str).collect();
+    let _full = rig.join("hall", &names, "").await.unwrap();
+    let refusal = rig.join("shed", &["a"], "").await.err().unwrap();
+    assert_eq!(refusal.code(), Code::ResourceExhausted);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_job_past_the_limit_is_refused_until_one_ends() {
+    let mut rig = Rig::new(|options| options.start_map = Some(hall(100)));
+    // Straight to the core, since so many calls would meet the rate limit first.
+    let fill = |now, core: &mut Coordinator| {
+        (0..MAX_OPEN_JOBS).try_for_each(|_| core.submit(now, trip("")).map(drop))
+    };
+    rig.server.inbox.ask(Kind::Change, fill).await.unwrap();
+    assert_eq!(rig.fleet.submit_job(trip("")).await.unwrap_err().code(), Code::ResourceExhausted);
+    rig.fleet.cancel_job(v1::CancelJobRequest { id: 1 }).await.unwrap();
+    rig.fleet.submit_job(trip("")).await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]

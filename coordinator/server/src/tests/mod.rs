@@ -86,6 +86,20 @@ impl Rig {
         tokio::time::timeout(PATIENCE, found.next()).await.expect(text).unwrap()
     }
 
+    async fn await_job(&mut self, id: u64, wanted: impl Fn(&v1::Job) -> bool) {
+        let waiting = async {
+            while !wanted(self.fleet.get_job(v1::GetJobRequest { id }).await.unwrap().get_ref()) {
+                tokio::time::sleep(Duration::from_millis(20)).await;
+            }
+        };
+        tokio::time::timeout(PATIENCE, waiting).await.expect("the job gets there");
+    }
+
+    async fn robot_names(&mut self) -> Vec<String> {
+        let robots = self.fleet.list_robots(v1::RobotsRequest::default()).await.unwrap();
+        robots.into_inner().robots.into_iter().map(|robot| robot.name).collect()
+    }
+
     async fn state_of_first_robot(&mut self) -> v1::robot::State {
         let robots = self.fleet.list_robots(v1::RobotsRequest::default()).await.unwrap();
         robots.get_ref().robots[0].state()
@@ -154,6 +168,13 @@ fn signed<T>(token: &str, message: T) -> Request<T> {
 fn explore(request_id: &str) -> v1::JobRequest {
     let kind = Some(v1::job_request::Kind::Explore(v1::Explore::default()));
     v1::JobRequest { request_id: request_id.into(), kind, ..Default::default() }
+}
+
+/// To the middle of a hall of 100 cells.
+fn trip(robot: &str) -> v1::JobRequest {
+    let goal = Some(v1::Point { x: 2.5, y: 2.5 });
+    let trip = v1::GoTo { robot: robot.into(), goal, ..Default::default() };
+    v1::JobRequest { kind: Some(v1::job_request::Kind::GoTo(trip)), ..Default::default() }
 }
 
 /// A square of open floor, `side` cells of 5 cm across.
