@@ -17,6 +17,9 @@ use crate::toml_file::TomlFile;
 /// A commented configuration with every key in it.
 pub const EXAMPLE: &str = include_str!("../fleet.example.toml");
 
+/// The site's file, beside a configuration that names none.
+pub const DEFAULT_STORE: &str = "fleet.db";
+
 /// A configuration. The files that it names are read only by the command that needs them.
 pub struct Config {
     pub robots: Vec<RobotConfig>,
@@ -90,7 +93,7 @@ impl Config {
             robot_spans: robot.iter().map(Spanned::span).collect(),
             robots: robot.into_iter().map(Spanned::into_inner).collect(),
             driver_folders: driver_folders.into_iter().map(absolute).collect::<Result<_, _>>()?,
-            store: folder.join(server.store.as_deref().unwrap_or(Path::new("fleet.db"))),
+            store: folder.join(server.store.as_deref().unwrap_or(Path::new(DEFAULT_STORE))),
             server,
             tokens: token,
             folder,

@@ -10,6 +10,7 @@ use fleet_host::RobotConfig;
 use fleet_sim::{LiveStage, Stage};
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::config::DEFAULT_STORE;
 use crate::output::{self, Table};
 use crate::results;
 use crate::scenario::ScenarioArgs;
@@ -57,6 +58,14 @@ async fn emulate(mut stage: LiveStage, config: &Path) -> anyhow::Result<()> {
     let (robots, path) = (stage.configs(), config.display());
     fs::write(config, config_text(&robots)?).with_context(|| format!("cannot write {path}"))?;
     output::line(overview(&robots))?;
+    let site = config.with_file_name(DEFAULT_STORE);
+    if site.exists() {
+        results::warn(&format!(
+            "{} holds an earlier site, and these robots are back at their starts; to begin \
+             afresh, give `fleet serve` a new file with --store",
+            site.display()
+        ));
+    }
     output::line(format_args!(
         "\nThe robots are on until Ctrl-C. Next: fleet serve --config {path}"
     ))?;

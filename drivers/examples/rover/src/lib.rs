@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fleet_driver_sdk::geometry::{Odom, Outline, Point, Pose, wrap_angle};
+use fleet_driver_sdk::geometry::{Odom, Point, Pose, wrap_angle};
 use fleet_driver_sdk::v1::{self, command, r#move, progress::Outcome, range_sensor};
 use fleet_driver_sdk::{Context, Driver, Error, Port, RobotId, Setup};
 
@@ -16,8 +16,8 @@ struct Settings {
     max_speed: f64,
 }
 
+#[derive(Default)]
 struct Rover {
-    max_speed: f64,
     line: Vec<u8>,
     running: Option<v1::Move>,
 }
@@ -33,7 +33,7 @@ impl Driver for Rover {
         }
         cx.set_stop(BASE, STOP);
         cx.report(ROVER, description(max_speed));
-        Ok(Self { max_speed, line: Vec::new(), running: None })
+        Ok(Self::default())
     }
 
     fn received(&mut self, _: Port, bytes: &[u8], cx: &mut Context) {
@@ -62,32 +62,20 @@ impl Rover {
         let numbers: Vec<f64> = line.split(' ').map(number).collect::<Option<_>>()?;
         let (&[boot, x, y, theta], ranges) =
             numbers.split_first_chunk().filter(|(_, rest)| rest.len() == BEAMS)?;
-        let ranges: Vec<f32> = ranges
-            .iter()
-            .map(|&range| if range > 0.0 { range as f32 } else { f32::INFINITY })
-            .collect();
+        let echo = |&range: &f64| if range > 0.0 { range as f32 } else { f32::INFINITY };
+        let ranges: Vec<f32> = ranges.iter().map(echo).collect();
         let is_clear = ranges[BEAMS / 2 - 20..=BEAMS / 2 + 20].iter().all(|&range| range > 0.16);
         let pose = Pose::new(x, y, theta);
-        let odometry = v1::Odometry { pose: Some(pose.into()), epoch: boot as u64 };
+        let odometry = Some(v1::Odometry { pose: Some(pose.into()), epoch: boot as u64 });
         let (first_angle, angle_step) = (-PI, TAU / BEAMS as f64);
+        let scan = v1::Scan { odometry, first_angle, angle_step, ranges, ..Default::default() };
         cx.ready(ROVER);
-        cx.report(ROVER, odometry);
-        cx.report(
-            ROVER,
-            v1::Scan {
-                odometry: Some(odometry),
-                first_angle,
-                angle_step,
-                ranges,
-                ..Default::default()
-            },
-        );
+        cx.odometry(ROVER, pose, boot as u64);
+        cx.report(ROVER, scan);
 
         match steer(self.running.as_ref()?, pose) {
             Ok((speed, _)) if speed > 0.0 && !is_clear => self.end(Outcome::Blocked, cx),
-            Ok((speed, turn)) => {
-                cx.write(BASE, format!("go {:.3} {turn:.3}\n", speed.min(self.max_speed)))
-            }
+            Ok((speed, turn)) => cx.write(BASE, format!("go {speed:.3} {turn:.3}\n")),
             Err(outcome) => self.end(outcome, cx),
         }
         Some(())
@@ -129,19 +117,12 @@ fn description(max_speed: f64) -> v1::Description {
         noise: 0.01,
         ..Default::default()
     };
+    let drive = v1::Drive { max_speed, max_turn_rate: 1.5, ..Default::default() };
+    let corners = [(0.1, 0.1), (-0.1, 0.1), (-0.1, -0.1), (0.1, -0.1)];
     v1::Description {
         model: "Toy rover".into(),
-        outline: Outline::rectangle(0.1, 0.1, 0.2)
-            .corners()
-            .iter()
-            .map(|&corner| corner.into())
-            .collect(),
-        drive: Some(v1::Drive {
-            max_speed,
-            max_turn_rate: 1.5,
-            min_distance: 0.02,
-            ..Default::default()
-        }),
+        outline: corners.map(|(x, y)| v1::Point { x, y }).into(),
+        drive: Some(drive),
         odometry_noise: Some(v1::OdometryNoise { distance: 0.01, turn: 0.01, veer: 0.005 }),
         sensors: vec![lidar],
         ..Default::default()

@@ -38,6 +38,8 @@ pub(super) enum Order {
 pub(crate) struct Fault {
     pub(crate) problem: String,
     pub(crate) help: &'static str,
+    /// Whether it broke an open port, and did not keep one from opening.
+    pub(crate) is_loss: bool,
 }
 
 pub(super) struct Task {
@@ -63,9 +65,9 @@ impl Task {
                     told = None;
                     let pumped = self.pump(&mut wire, line).await;
                     wire.close().await;
-                    pumped.err().map(|error| self.fault("lost", &error))
+                    pumped.err().map(|error| self.fault(true, &error))
                 }
-                Err(error) => Some(self.fault("cannot open", &error)),
+                Err(error) => Some(self.fault(false, &error)),
             };
             let pause = if fault.is_some() { RETRY_AFTER } else { REOPEN_AFTER };
             if told.as_ref() != Some(&fault) {
@@ -117,7 +119,7 @@ impl Task {
         let _ = self.events.send((self.port, event)).await;
     }
 
-    fn fault(&self, verb: &str, error: &io::Error) -> Fault {
+    fn fault(&self, is_loss: bool, error: &io::Error) -> Fault {
         let help = match (&self.address, error.kind()) {
             (Address::Device(_), ErrorKind::PermissionDenied) => {
                 "add your user to the dialout group"
@@ -131,6 +133,7 @@ impl Task {
         };
         let cause = error.to_string().to_lowercase();
         let cause = cause.split(" (os error").next().unwrap_or_default();
-        Fault { problem: format!("{verb} {}: {cause}", self.address), help }
+        let verb = if is_loss { "lost" } else { "cannot open" };
+        Fault { problem: format!("{verb} {}: {cause}", self.address), help, is_loss }
     }
 }

@@ -225,6 +225,13 @@ impl Supervisor {
 
     async fn hear(&mut self, input: Kind) {
         let arrived = matches!(input, Kind::Received(_));
+        // A robot that has never been online would otherwise stay away with no word in the log.
+        if let Kind::Closed(closed) = &input
+            && let Some(fault) = self.ports.fault(closed.port as usize)
+            && !(fault.is_loss || self.wiring.start.probe)
+        {
+            self.warn(format!("{}; {}", fault.problem, fault.help));
+        }
         match (&mut self.life, &input) {
             (Life::Running { .. }, _) => self.step(input).await,
             (Life::Down { backlog, .. }, Kind::Received(_)) => {
