@@ -15,6 +15,7 @@ use fleet_proto::v1::health::State;
 use fleet_proto::v1::progress::Outcome;
 use fleet_proto::v1::{self, r#move, report};
 use nix::sys::signal::{Signal, kill};
+use serde_json::Value;
 
 use crate::lab::{LONG_LEASE, Lab, only_child, pid};
 
@@ -152,14 +153,7 @@ fn a_remote_host_that_is_cut_off_stops_its_robot_and_then_carries_on_in_the_same
         "tokens/shed.token",
     ]);
 
-    let map =
-        site.await_robot("r", "idle", |robot| robot["state"] == "STATE_IDLE")["location"]["map_id"]
-            .clone();
-    let job = wait_for("the goal to be mapped", || {
-        let asked = site.run(&["goto", "r", "2.2", "0", "--json"]);
-        let job = serde_json::from_slice::<serde_json::Value>(&asked.stdout).ok()?;
-        job["id"].as_u64()
-    });
+    let (map, job) = send_across_the_room(&site);
     pi.await_driving(0.1);
 
     cut.store(true, Ordering::SeqCst);
@@ -171,10 +165,56 @@ fn a_remote_host_that_is_cut_off_stops_its_robot_and_then_carries_on_in_the_same
     assert!(pi.truth(Robot::pose).position().distance(stopped.position()) < 0.01);
 
     cut.store(false, Ordering::SeqCst);
-    site.succeed(&["jobs", "wait", &job.to_string()]);
+    assert_arrives(&site, &pi, &map, &job);
+}
+
+#[test]
+fn a_crash_a_shutdown_and_an_emergency_stop_each_halt_a_robot_and_its_trip_then_ends_once() {
+    let (mut site, pi) = (Site::default(), Emulated::new("pi"));
+    fs::write(site.path("fleet.toml"), &pi.config).unwrap();
+    let mut server = site.serve();
+    let (map, job) = send_across_the_room(&site);
+
+    for signal in [Signal::SIGKILL, Signal::SIGTERM] {
+        pi.await_driving(0.02);
+        assert_eq!(server.end(signal).success(), signal == Signal::SIGTERM);
+        pi.await_rest();
+        server = site.serve();
+    }
+
+    pi.await_driving(0.02);
+    site.succeed(&["stop", "r"]);
+    pi.await_rest();
+    let stopped = pi.truth(Robot::pose);
+    assert!(stopped.x() < 2.9, "it drove on to {stopped:?}");
+    server.end(Signal::SIGKILL);
+    let _server = site.serve();
+    let robot = site.await_robot("r", "found", |robot| robot["location"].is_object());
+    assert_eq!(robot["state"], "STATE_STOPPED");
+    pi.await_rest();
+    assert!(pi.truth(Robot::pose).position().distance(stopped.position()) < 0.01);
+
+    site.succeed(&["release"]);
+    assert_arrives(&site, &pi, &map, &job);
+}
+
+/// Sends the robot 2.2 m ahead, and gives its map and the job.
+fn send_across_the_room(site: &Site) -> (Value, String) {
+    let robot = site.await_robot("r", "idle", |robot| robot["state"] == "STATE_IDLE");
+    let job = wait_for("the goal to be mapped", || {
+        let asked = site.run(&["goto", "r", "2.2", "0", "--json"]);
+        serde_json::from_slice::<Value>(&asked.stdout).ok()?["id"].as_u64()
+    });
+    (robot["location"]["map_id"].clone(), job.to_string())
+}
+
+#[track_caller]
+fn assert_arrives(site: &Site, pi: &Emulated, map: &Value, job: &str) {
+    wait_for("the trip to end", || site.json(&["jobs", "show", job])["ended"].as_f64());
+    assert_eq!(site.succeed(&["events", "--job", job]).matches("done: arrived").count(), 1);
     let arrived = pi.truth(Robot::pose);
     assert!((arrived.x() - 3.2).hypot(arrived.y() - 1.0) < 0.25, "it ended at {arrived:?}");
     let status = site.json(&["status"]);
-    assert_eq!(status["robots"][0]["location"]["map_id"], map);
+    assert_eq!(&status["robots"][0]["location"]["map_id"], map);
     assert_eq!(status["maps"].as_array().unwrap().len(), 1);
 }

@@ -49,11 +49,12 @@ fn the_example_driver_builds_outside_the_workspace_and_moves_its_robot() {
     // Kept between runs, but apart from `fleet`, which would find the library beside itself.
     let target = fleet().ancestors().nth(2).unwrap().join("outside");
     let mut cargo: Command = site.command(env!("CARGO"));
-    cargo.args(["build", "--release", "--offline", "--quiet", "--target-dir"]).arg(&target);
+    cargo.args(["build", "--offline", "--quiet", "--target-dir"]).arg(&target);
+    cargo.env("CARGO_PROFILE_DEV_DEBUG", "false");
     assert!(cargo.status().unwrap().success());
     std::os::unix::fs::symlink(target, site.path("target")).unwrap();
 
-    let library = format!("target/release/libfleet_driver_rover{}", std::env::consts::DLL_SUFFIX);
+    let library = format!("target/debug/libfleet_driver_rover{}", std::env::consts::DLL_SUFFIX);
     let checked = site.run(&["drivers", "check", &library, "--setting", "max_speed=0.3"]);
     assert!(checked.status.success(), "{}", String::from_utf8_lossy(&checked.stdout));
 

@@ -1,9 +1,9 @@
 //! Killing the coordinator again and again, while jobs come in and robots drive.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use fleet_integration_tests::{Process, Site, wait_for};
+use fleet_integration_tests::{PATIENCE, Process, Site, wait_for};
 use fleet_proto::v1;
 use fleet_proto::v1::fleet_client::FleetClient;
 use fleet_proto::v1::job_request::Kind;
@@ -29,11 +29,22 @@ struct Witness {
     /// A request whose answer never came.
     unanswered: Option<v1::JobRequest>,
     requests: usize,
+    /// Kills that came during a request, and while a robot was under way.
     interrupted: usize,
+    under_way: usize,
     /// The dock that each robot started in.
     homes: BTreeMap<String, u64>,
     /// The floor of the largest map before the first kill, in square metres.
     floor: f64,
+}
+
+/// When a coordinator is killed.
+struct Life {
+    /// Whether to wait for a robot to drive first.
+    drives: bool,
+    /// The time without requests, and then the time into a burst of them.
+    quiet: Duration,
+    busy: Duration,
 }
 
 /// `FLEET_KILLS` sets the number of kills, and `FLEET_SEED` their moments.
@@ -50,12 +61,12 @@ fn killing_the_coordinator_loses_no_job_runs_none_twice_and_keeps_leases_and_map
     await_ready(&site, "avr-1");
     let mut witness = runtime.block_on(Witness::arrive(&site));
 
-    for _ in 0..kills {
-        // Some lives are long enough for the robots to be found and get going.
-        let longest = if random.random_bool(0.25) { 4_000 } else { 500 };
+    for kill in 0..kills {
+        // However slow the machine, every third life lasts until the robots have got going.
+        let (drives, longest) = if kill % 3 == 0 { (true, 2_000) } else { (false, 500) };
         let quiet = Duration::from_millis(random.random_range(0..longest));
         let busy = Duration::from_micros(random.random_range(0..20_000));
-        runtime.block_on(witness.watch_one_life(&site, &mut server, quiet, busy));
+        runtime.block_on(witness.watch_one_life(&site, &mut server, Life { drives, quiet, busy }));
         if random.random_bool(0.2) {
             let mut starting = site.start(&["serve", "--listen", "127.0.0.1:0"]);
             std::thread::sleep(Duration::from_millis(random.random_range(0..40)));
@@ -73,8 +84,9 @@ fn killing_the_coordinator_loses_no_job_runs_none_twice_and_keeps_leases_and_map
     witness.homes.remove("avr-1");
     runtime.block_on(witness.check(&mut client));
     let done = runtime.block_on(count_jobs_done_once(&mut client));
-    let Witness { jobs, interrupted, .. } = witness;
-    println!("{kills} kills, {interrupted} during a request; {} jobs, {done} driven", jobs.len());
+    let (Witness { interrupted, under_way, .. }, jobs) = (&witness, witness.jobs.len());
+    println!("{kills} kills: {interrupted} during a request, {under_way} with a robot under way");
+    println!("{jobs} jobs, of which {done} were driven to their end");
     assert!(done > DRIVERS.len());
 }
 
@@ -94,33 +106,44 @@ impl Witness {
     }
 
     /// Checks the coordinator, keeps the robots busy, and kills it during a burst of requests.
-    async fn watch_one_life(
-        &mut self,
-        site: &Site,
-        server: &mut Process,
-        quiet: Duration,
-        busy: Duration,
-    ) {
+    async fn watch_one_life(&mut self, site: &Site, server: &mut Process, life: Life) {
         let mut client = connect(site).await;
         self.check(&mut client).await;
         self.settle(&mut client).await;
         let docks = client.get_site(v1::SiteRequest {}).await.unwrap().into_inner().docks;
-        for robot in DRIVERS {
-            let is_its_trip = |job: &v1::Job| matches!(&job.request.as_ref().unwrap().kind, Some(Kind::GoTo(trip)) if trip.robot == robot);
-            if !self.jobs.values().any(|job| job.ended.is_none() && is_its_trip(job)) {
-                let trip = self.trip(robot, &docks, "kept");
-                self.submit(&mut client, trip).await.unwrap();
+        let begun = Instant::now();
+        loop {
+            self.keep_busy(&mut client, &docks).await;
+            if !life.drives || is_under_way(&mut client).await {
+                break;
             }
+            assert!(begun.elapsed() < PATIENCE, "no robot drives after the restart");
+            sleep(Duration::from_millis(100)).await;
+            self.check(&mut client).await;
         }
-        sleep(quiet).await;
+        sleep(life.quiet).await;
         self.check(&mut client).await;
+        self.under_way += usize::from(is_under_way(&mut client).await);
 
         let killing = async {
-            sleep(busy).await;
+            sleep(life.busy).await;
             server.end(Signal::SIGKILL);
         };
         let (burst, ()) = tokio::join!(self.burst(&mut client, &docks), killing);
         self.interrupted += usize::from(burst.is_err());
+    }
+
+    async fn keep_busy(&mut self, client: &mut Client, docks: &[v1::Dock]) {
+        for robot in DRIVERS {
+            let is_its_trip = |job: &v1::Job| {
+                let kind = &job.request.as_ref().unwrap().kind;
+                matches!(kind, Some(Kind::GoTo(trip)) if trip.robot == robot)
+            };
+            if !self.jobs.values().any(|job| job.ended.is_none() && is_its_trip(job)) {
+                let trip = self.trip(robot, docks, "kept");
+                self.submit(client, trip).await.unwrap();
+            }
+        }
     }
 
     async fn burst(&mut self, client: &mut Client, docks: &[v1::Dock]) -> Result<(), Status> {
@@ -235,6 +258,12 @@ impl Witness {
 
 async fn connect(site: &Site) -> Client {
     FleetClient::connect(site.url().to_owned()).await.unwrap()
+}
+
+/// Whether a robot has driven since this coordinator started, and is still on its trip.
+async fn is_under_way(client: &mut Client) -> bool {
+    let robots = client.list_robots(v1::RobotsRequest::default()).await.unwrap().into_inner();
+    robots.robots.iter().any(|robot| robot.job_id != 0 && robot.distance > 0.01)
 }
 
 async fn all_jobs(client: &mut Client) -> Vec<v1::Job> {

@@ -7,7 +7,7 @@ use fleet_integration_tests::{Site, wait_for};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-use crate::{await_done, await_ready, send_ahead};
+use crate::{await_done, send_ahead};
 
 fn sample(extension: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/site/version-1").with_extension(extension)
@@ -21,15 +21,16 @@ fn inventory(site: &Site) -> Value {
         list.as_array().unwrap().iter().map(item).collect()
     };
     let status = site.json(&["status"]);
-    let is_held = |robot: &&Value| robot["state"] == "STATE_STOPPED";
+    let events = site.succeed(&["events", "--job", "1", "--json"]);
+    let events = events.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
     json!({
         "maps": only(&status["maps"], &["id", "free_area"]),
-        "stopped": status["robots"].as_array().unwrap().iter().filter(is_held).count(),
+        "robots": only(&status["robots"], &["name", "driver", "state", "activity"]),
         "merges": only(&site.json(&["merges"]), &["id", "score", "pinned"]),
         "docks": only(&site.json(&["docks"]), &["id", "pose", "holder"]),
         "zones": site.json(&["zones"]),
         "jobs": only(&site.json(&["jobs"]), &["id", "request", "created", "ended"]),
-        "events_of_job_1": site.succeed(&["events", "--job", "1"]),
+        "events_of_job_1": only(&events, &["sequence", "time", "text"]),
     })
 }
 
@@ -49,8 +50,8 @@ fn is_alike(a: &Value, b: &Value, key: &str) -> bool {
     }
 }
 
-/// With `FLEET_WRITE_SAMPLE` set, this first makes the file, and the list of what was in it. That
-/// is for a new format version: the file of a released one is never made again.
+/// `FLEET_WRITE_SAMPLE=1 cargo test a_version_1_site` first makes the file, and the list of what was
+/// in it. That is for a new format version: the file of a released one is never made again.
 #[test]
 fn a_version_1_site_opens_whole() {
     if std::env::var_os("FLEET_WRITE_SAMPLE").is_some() {
@@ -58,21 +59,11 @@ fn a_version_1_site_opens_whole() {
     }
     let expected: Value = serde_json::from_slice(&fs::read(sample("json")).unwrap()).unwrap();
     for (kind, listed) in expected.as_object().unwrap() {
-        assert!(![json!([]), json!(0), json!("")].contains(listed), "the sample has no {kind}");
+        assert_ne!(listed, &json!([]), "the sample has no {kind}");
     }
     let mut site = Site::default();
     fs::copy(sample("db"), site.path("fleet.db")).unwrap();
-    let absent = |name: &str| {
-        let (driver, ports) = match name {
-            "avr-1" => ("avr", ["radio"].as_slice()),
-            _ => ("pi", ["lidar", "base"].as_slice()),
-        };
-        let port =
-            |port: &&str| format!("ports.{port} = {:?}\n", site.path(format!("{name}-{port}")));
-        format!("[[robot]]\nname = '{name}'\ndriver = '{driver}'\n")
-            + &ports.iter().map(port).collect::<String>()
-    };
-    fs::write(site.path("fleet.toml"), ["pi-1", "pi-2", "avr-1"].map(absent).concat()).unwrap();
+    fs::write(site.path("fleet.toml"), "").unwrap();
     let _server = site.serve();
     let found = inventory(&site);
     assert!(is_alike(&expected, &found, ""), "expected {expected:#}, found {found:#}");
@@ -83,12 +74,14 @@ fn write_sample() {
     let _emulator =
         site.emulate(&["--robots", "pi:2,avr", "--starts", "together", "--hints", "all"]);
     let mut server = site.serve();
-    await_ready(&site, "avr-1");
-    await_done(&site, &send_ahead(&site, "pi-1", 0.8));
+    // A robot of each kind leaves its dock, so that the file has every kind of record.
+    for trip in [send_ahead(&site, "pi-1", 0.8), send_ahead(&site, "avr-1", 0.5)] {
+        await_done(&site, &trip);
+    }
     let merge = wait_for("a merge", || site.json(&["merges"])[0]["id"].as_u64());
     site.succeed(&["merges", "pin", &merge.to_string()]);
     site.succeed(&["zones", "add", "stairs", "--corners", "8,8 9,10"]);
-    site.succeed(&["stop"]);
+    site.succeed(&["stop", "--reason", "for the sample"]);
     site.succeed(&["explore", "--name", "left open", "--request-id", "sample"]);
     std::thread::sleep(std::time::Duration::from_secs(2));
     fs::write(sample("json"), format!("{:#}\n", inventory(&site))).unwrap();

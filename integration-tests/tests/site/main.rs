@@ -12,7 +12,7 @@ use serde_json::Value;
 /// Waits until a robot is linked and knows where it is.
 fn await_ready(site: &Site, robot: &str) -> Value {
     site.await_robot(robot, "ready", |robot| {
-        robot["health"]["state"] == "STATE_READY" && robot["location"].is_object()
+        robot["state"] != "STATE_OFFLINE" && robot["location"].is_object()
     })
 }
 
@@ -25,8 +25,10 @@ fn ahead(pose: &Value, metres: f64) -> [f64; 2] {
 /// Sends a robot straight ahead, as soon as it has seen the floor there, and gives the job's id.
 fn send_ahead(site: &Site, robot: &str, metres: f64) -> String {
     fleet_integration_tests::wait_for("the goal to be accepted", || {
-        let [x, y] = ahead(&await_ready(site, robot)["location"]["pose"], metres);
-        let output = site.run(&["goto", robot, &x.to_string(), &y.to_string(), "--json"]);
+        let location = &await_ready(site, robot)["location"];
+        let [x, y] = ahead(&location["pose"], metres).map(|metres| metres.to_string());
+        let map = location["map_id"].to_string();
+        let output = site.run(&["goto", robot, &x, &y, "--map", &map, "--json"]);
         Some(serde_json::from_slice::<Value>(&output.stdout).ok()?["id"].to_string())
     })
 }

@@ -42,6 +42,18 @@ fn a_bad_configuration_is_named_with_its_line() {
 }
 
 #[test]
+fn a_device_that_is_not_there_is_named_in_the_log_and_the_status() {
+    let mut site = Site::default();
+    let device = site.path("ttyACM0").display().to_string();
+    let robot = format!("[[robot]]\nname = 'one'\ndriver = 'nxt'\nports.brick = '{device}'");
+    fs::write(site.path("fleet.toml"), robot).unwrap();
+    let mut server = site.serve();
+    let problem = format!("cannot open {device}: no such file or directory");
+    assert!(server.await_output(&problem).contains("plugged in"));
+    wait_for("the status", || site.succeed(&["status"]).contains(&problem).then_some(()));
+}
+
+#[test]
 fn a_mistyped_robot_a_goal_off_the_floor_and_a_second_coordinator_are_refused() {
     let mut site = Site::default();
     let _emulator = site.emulate(&["--robots", "pi"]);
