@@ -15,7 +15,11 @@ struct Settings {
 }
 
 /// Writes what it is commanded, and reports what it is sent.
-struct Echo(u64);
+#[derive(Default)]
+struct Echo {
+    last_move: u64,
+    alarm: Option<Timestamp>,
+}
 
 impl Driver for Echo {
     const PORTS: &[Port] = &[LINE];
@@ -23,12 +27,13 @@ impl Driver for Echo {
 
     fn new(_: Setup<Settings>, cx: &mut Context) -> Result<Self, Error> {
         cx.set_stop(LINE, "stop");
-        Ok(Self(0))
+        Ok(Self::default())
     }
 
     fn received(&mut self, _: Port, bytes: &[u8], cx: &mut Context) {
         match bytes {
-            b"done" => cx.end_move(RobotId::FIRST, self.0, Outcome::Done, ""),
+            b"done" => cx.end_move(RobotId::FIRST, self.last_move, Outcome::Done, ""),
+            b"wake me" => self.alarm = self.alarm.or(Some(at(1.0))),
             b"ready" => cx.ready(RobotId::FIRST),
             b"other" => cx.report_on("someone-else", cx.now(), v1::Power::default()),
             _ => {
@@ -38,9 +43,18 @@ impl Driver for Echo {
         }
     }
 
+    fn deadline(&self) -> Option<Timestamp> {
+        self.alarm
+    }
+
+    fn tick(&mut self, cx: &mut Context) {
+        self.alarm = None;
+        cx.write(LINE, "tick");
+    }
+
     fn command(&mut self, _: RobotId, command: command::Kind, cx: &mut Context) {
         if let command::Kind::Move(order) = command {
-            self.0 = order.id;
+            self.last_move = order.id;
             cx.write(LINE, format!("move {}", order.id));
         } else {
             cx.write(LINE, "halt");
@@ -119,6 +133,16 @@ fn a_move_with_a_heading_that_is_no_number_never_reaches_the_driver() {
     let mut runner = start(&[robot()]).unwrap();
     runner.command(turn(7, f64::NAN), at(0.0)).unwrap();
     assert_eq!(effects(&mut runner), ["7 Refused"]);
+}
+
+#[test]
+fn bytes_that_come_just_before_a_tick_do_not_put_it_off() {
+    let mut runner = start(&[robot()]).unwrap();
+    for time in [0.5, 1.0] {
+        runner.receive("line", b"wake me", at(time)).unwrap();
+        runner.advance(at(time)).unwrap();
+    }
+    assert_eq!(effects(&mut runner), ["tick"]);
 }
 
 #[test]

@@ -94,7 +94,7 @@ impl<D: Driver> Bench<D> {
     /// Lets time pass, with a tick at each of the driver's deadlines.
     pub fn advance(&mut self, time: Duration) {
         let end = self.now + time;
-        while let Some(deadline) = self.deadline.filter(|&deadline| deadline <= end) {
+        while let Some(deadline) = self.deadline.take_if(|deadline| *deadline <= end) {
             self.now = deadline;
             self.step(Kind::Tick(Tick {}));
         }
@@ -189,7 +189,8 @@ impl<D: Driver> Bench<D> {
         self.failure = output.failure.map(|failure| Error::new(failure.message).help(failure.help));
         let running = self.failure.is_none();
         let deadline = output.deadline_ns.filter(|_| running).map(Timestamp::from_nanos);
-        self.deadline = deadline.map(|at| if at > self.now { at } else { self.now + LEAST_TICK });
+        let soon = self.deadline.into_iter().fold(self.now + LEAST_TICK, Timestamp::min);
+        self.deadline = deadline.map(|at| if at > self.now { at } else { soon });
         self.more = output.more && running;
         self.start.snapshot = output.snapshot.or(self.start.snapshot.take());
         self.reports.extend(output.reports);

@@ -89,8 +89,7 @@ impl Context {
         self.report_on(self.robots[robot.index()].clone(), time, what);
     }
 
-    /// Reports on a robot by name, which may be another driver's, as a camera does. The host refuses
-    /// kinds of report that only a robot's own driver can make.
+    /// Reports on a robot by name. The host takes a report on another driver's robot for a crash.
     pub fn report_on(&mut self, robot: impl Into<String>, time: Timestamp, what: impl Reportable) {
         let (robot, time, kind) = (robot.into(), time.as_secs(), Some(what.into_kind()));
         if let Some(report::Kind::Health(health)) = &kind {

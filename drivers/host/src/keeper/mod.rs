@@ -169,7 +169,9 @@ impl Keeper {
     ) -> Result<(), Failure> {
         self.check(&output).map_err(|what| crash(format!("sent {what}")))?;
         let deadline = output.deadline_ns.map(Timestamp::from_nanos);
-        self.deadline = deadline.map(|at| if at > now { at } else { now + LEAST_TICK });
+        // A tick that is pending is not put off, or a busy port would starve the driver of them.
+        let soon = self.deadline.into_iter().fold(now + LEAST_TICK, Timestamp::min);
+        self.deadline = deadline.map(|at| if at > now { at } else { soon });
         self.more = output.more;
         self.start.snapshot = output.snapshot.or(self.start.snapshot.take());
         for action in output.actions {
