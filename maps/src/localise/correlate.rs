@@ -6,7 +6,7 @@ use super::align::difference;
 use super::field::{Evidence, Field};
 use super::sensor_model::CELL;
 use crate::geometry::{Body, Map, Point, Pose};
-use crate::grid::Cell;
+use crate::grid::{Cell, distance_to};
 
 /// Cells between the positions that are tried.
 const STRIDE: usize = 3;
@@ -19,21 +19,19 @@ const MOST_SEEDS: usize = 40;
 const FIRST_LOOK: usize = 12;
 const MOST_SIGHTINGS: usize = 64;
 
-/// The best distinct poses of the evidence's frame that are `allowed`, best first. The origin of
+/// The best distinct poses of the evidence's frame, best first. The origin of
 /// that frame is tried all over the field, so it should lie amid the evidence.
-pub(crate) fn seeds(
-    field: &Field,
-    evidence: &Evidence,
-    allowed: impl Fn(Pose<Map>) -> bool,
-) -> Vec<Pose<Map>> {
+pub(crate) fn seeds(field: &Field, evidence: &Evidence) -> Vec<Pose<Map>> {
     let walls = scattered(evidence.walls.iter().map(|wall| wall.point).collect());
     let floor = scattered(evidence.floor.clone());
     let (odds, layout) = (field.odds(), field.odds().layout());
     let is_station = |cell: &Cell| {
         (cell.x as usize).is_multiple_of(STRIDE) && (cell.y as usize).is_multiple_of(STRIDE)
     };
+    // Further from known floor, a robot would see nothing that the map has too.
+    let from_floor = distance_to(odds, |cell| cell.is_free);
     let stations: Vec<Cell> =
-        layout.cells().filter(is_station).filter(|&cell| odds[cell].is_near_floor).collect();
+        layout.cells().filter(is_station).filter(|&cell| from_floor[cell] < 1.0).collect();
 
     let headings = (TAU / turn_step(evidence)).ceil();
     let mut candidates = Vec::new();
@@ -57,8 +55,7 @@ pub(crate) fn seeds(
             let score =
                 first + rest + floor.iter().filter_map(at).map(|odds| odds.floor).sum::<f32>();
             if score > 0.15 * walls.len() as f32 {
-                let pose = Pose::at(layout.centre(station), heading);
-                candidates.extend(allowed(pose).then_some((score, pose)));
+                candidates.push((score, Pose::at(layout.centre(station), heading)));
             }
         }
     }

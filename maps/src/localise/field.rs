@@ -4,10 +4,10 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::align::{difference, nudged};
 use super::patch::Patch;
-use super::sensor_model::CELL;
+use super::sensor_model::{CELL, square};
 use super::surface::thin;
 use crate::geometry::{Body, Map, Point, Pose, Vector};
-use crate::grid::{Grid, Layout, Occupancy, OccupancyGrid, distance_to};
+use crate::grid::{Grid, Layout, OccupancyGrid};
 
 /// Metres of wall, and of floor along each axis, that count as one piece of evidence.
 pub(crate) const SPACING: (f64, f64) = (0.1, 0.25);
@@ -29,7 +29,13 @@ pub(crate) struct WallPoint {
 impl WallPoint {
     /// A point of the floor before it, which tells the two sides of a wall apart.
     pub fn front(&self) -> Point<Body> {
-        self.point + self.facing * 0.12
+        self.point + self.facing * 0.15
+    }
+
+    /// Whether `other` is the same piece of wall, and not the back of a thin one.
+    pub fn repeats(&self, other: &Self) -> bool {
+        (self.point - other.point).norm_squared() < (0.8 * SPACING.0).powi(2)
+            && self.facing.dot(&other.facing) > -0.3
     }
 }
 
@@ -54,6 +60,10 @@ impl Evidence {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.walls.is_empty() && self.floor.is_empty()
+    }
+
     /// The same evidence from a robot that stood at `pose`.
     pub fn moved(&self, pose: Pose<Body>) -> Self {
         let wall = |wall: &WallPoint| WallPoint {
@@ -73,8 +83,6 @@ pub(crate) struct Odds {
     pub wall: f32,
     pub floor: f32,
     pub is_free: bool,
-    /// Whether a robot could stand here and see something that the map has too.
-    pub is_near_floor: bool,
 }
 
 /// The odds for each cell of part of a map.
@@ -84,25 +92,37 @@ pub(crate) struct Field {
 }
 
 impl Field {
-    /// The part of `grid` in `layout`, which has cells of [`CELL`] and no yaw. Walls are smeared
-    /// by `blur` metres.
-    pub fn new(grid: &OccupancyGrid, layout: Layout, blur: f32) -> Self {
-        let part = Grid::from_fn(layout, |cell| {
-            grid.at(layout.centre(cell)).copied().unwrap_or(Occupancy::UNKNOWN)
-        });
-        let distances = distance_to(&part, |cell| cell.is_occupied());
-        let from_floor = distance_to(&part, |cell| cell.is_free());
+    /// The metres by which walls are smeared for a close match.
+    pub const SHARP: f32 = 0.045;
+
+    /// The part of a map in `layout`, which has cells of [`CELL`] and no yaw. Its `walls` are
+    /// smeared by `blur` metres. Without a `grid`, nothing is known of the floor.
+    pub fn new(
+        grid: Option<&OccupancyGrid>,
+        walls: &[Point<Map>],
+        layout: Layout,
+        blur: f32,
+    ) -> Self {
+        let mut squares = Grid::filled(layout, f32::INFINITY);
+        for &wall in walls {
+            for cell in square(&layout, wall, 2.8 * f64::from(blur)) {
+                if let Some(least) = squares.get_mut(cell) {
+                    *least = least.min((layout.centre(cell) - wall).norm_squared() as f32);
+                }
+            }
+        }
         let odds = Grid::from_fn(layout, |cell| {
-            let (distance, is_free) = (distances[cell], part[cell].is_free());
+            let is_free =
+                |grid: &OccupancyGrid| grid.at(layout.centre(cell)).is_some_and(|it| it.is_free());
+            let (squared, is_free) = (squares[cell], grid.map(is_free));
             let near =
-                if distance < 3.0 * blur { (-0.5 * (distance / blur).powi(2)).exp() } else { 0.0 };
-            let (wall, floor) = if is_free { (WALL_ON_FLOOR, FLOOR_ON_FLOOR) } else { (0.0, 0.0) };
-            let floor = if distance < 0.06 { FLOOR_ON_WALL } else { floor };
+                if squared.is_finite() { (-0.5 * squared / (blur * blur)).exp() } else { 0.0 };
+            let (wall, floor) =
+                if is_free == Some(true) { (WALL_ON_FLOOR, FLOOR_ON_FLOOR) } else { (0.0, 0.0) };
             Odds {
                 wall: wall + (WALL_ON_WALL - wall) * near,
-                floor,
-                is_free,
-                is_near_floor: from_floor[cell] < 1.5,
+                floor: if squared < 0.05 * 0.05 { FLOOR_ON_WALL } else { floor },
+                is_free: is_free.unwrap_or(true),
             }
         });
         Self { odds, corner: layout.origin().position() }

@@ -1,31 +1,40 @@
 //! Finding a short-sighted robot in a map that others drew, with a hint or without.
 //!
-//! Correlation gives every place where the robot's trail roughly fits. A particle filter then runs
-//! along the trail from each, which lets the trail bend as odometry does. The robot is placed only
-//! when one place explains nearly everything and no other comes close.
+//! With a hint, the particles start wherever the hint allows. Without, correlation gives every place
+//! where the robot's trail roughly fits, and particles start from each. The robot is then placed
+//! only when one place explains nearly everything and no other comes close.
 
-use std::collections::BTreeSet;
+use std::f64::consts::PI;
 use std::sync::Arc;
 
-use nalgebra::{Matrix2, Matrix3};
+use nalgebra::Matrix2;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
-use super::align::{difference, worst_sigma};
+use super::align::worst_sigma;
 use super::correlate::{self, STEP, is_same_place, turn_step};
-use super::field::{Evidence, Field, SPACING, effective_count, moments, weights};
-use super::patch::Patch;
+use super::field::{Field, SPACING, weights};
 use super::sensor_model::covering;
 use super::surface::principal_axes;
-use crate::geometry::{Body, Map, Point, Pose, Vector};
-use crate::grid::{Cell, Layout, OccupancyGrid};
+use super::trail::{Course, Trail, resample, shaken};
+use crate::geometry::{Body, Map, Point, Pose};
+use crate::grid::{Cell, OccupancyGrid};
 
 const PARTICLES_A_SEED: usize = 128;
+const PARTICLES_A_LEAD: usize = 2500;
 /// How wrong a hint may be, in metres and radians, with room for the error of both maps.
-const HINT_ERROR: (f64, f64) = (0.45, 21_f64.to_radians());
-/// How fast a tracked trail bends: metres and radians for the root of each metre.
-const BENDING: (f64, f64) = (0.015, 1_f64.to_radians());
+const HINT_ERROR: (f64, f64) = (0.35, 17_f64.to_radians());
+/// Particles that spread less than this, in metres and radians, have settled on one place.
+const SETTLED: (f64, f64) = (0.06, 3.5_f64.to_radians());
+/// A place that so many metres of wall deny, and fewer bear out, is the wrong one.
+const REFUTING: f64 = 3.0;
+
+/// A map to look for a robot in.
+pub(crate) struct Chart {
+    pub grid: Arc<OccupancyGrid>,
+    /// Points on its walls, which are placed more exactly than its cells.
+    pub walls: Vec<Point<Map>>,
+}
 
 /// Word of where the robot once was.
 #[derive(Clone, Copy)]
@@ -38,13 +47,25 @@ pub(crate) struct Lead {
     pub is_stated: bool,
 }
 
+/// How far a place is to be believed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    /// The walls bear it out, and leave no other.
+    Sure,
+    /// It is the best guess from a lead.
+    Rough,
+    /// The walls deny all that a lead allows.
+    Refuted,
+}
+
 /// Where a robot's own map lies in another.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Found {
-    /// The index of that other map.
-    pub target: usize,
-    /// Carries the robot's own map into it.
-    pub shift: Pose<Map, Map>,
+    pub verdict: Verdict,
+    /// Carries the start of the robot's trail into the other map.
+    pub first: Pose<Map, Map>,
+    /// The same for its end.
+    pub last: Pose<Map, Map>,
     /// The standard deviations of the robot's pose in that map, in metres and radians.
     pub sigma: (f64, f64),
     /// The share of the robot's walls that the map has too, where it knows the place.
@@ -56,12 +77,13 @@ pub(crate) struct Found {
 impl Found {
     /// The place that `lead` gives, with nothing to bear it out.
     pub fn on_trust(lead: Lead) -> Self {
-        let sigma = (HINT_ERROR.0 / 2.0, HINT_ERROR.1 / 2.0);
-        Self { target: 0, shift: lead.told * lead.own.inverse(), sigma, score: 0.0, overlap: 0.0 }
+        let (shift, sigma) = (lead.told * lead.own.inverse(), (HINT_ERROR.0, HINT_ERROR.1));
+        let (verdict, sigma) = (Verdict::Rough, (sigma.0 / 2.0, sigma.1 / 2.0));
+        Self { verdict, first: shift, last: shift, sigma, score: 0.0, overlap: 0.0 }
     }
 }
 
-/// What it takes to believe in a place.
+/// What it takes to be sure of a place.
 struct Demands {
     /// Metres of wall that agree.
     overlap: f64,
@@ -71,197 +93,137 @@ struct Demands {
     score: f64,
     /// The share of all walls that agree.
     explained: f64,
-    /// The log of how many times likelier it is than any other place.
-    lead: f64,
 }
 
-const WITH_A_HINT: Demands =
-    Demands { overlap: 1.0, crosswise: 0.25, score: 0.8, explained: 0.0, lead: 4.0 };
-const WHERE_IT_WAS: Demands =
-    Demands { overlap: 2.5, crosswise: 0.5, score: 0.9, explained: 0.7, lead: 6.0 };
-const WITHOUT: Demands =
-    Demands { overlap: 5.0, crosswise: 1.2, score: 0.92, explained: 0.8, lead: 9.0 };
-
-/// The patches that a robot drew in its own map, as evidence in a frame amid them.
-pub(crate) struct Trail {
-    frame: Pose<Map>,
-    /// Each patch's pose, and what it added to those before it.
-    stops: Vec<(Pose<Body>, Evidence)>,
-    whole: Evidence,
-}
-
-/// What became of the particles from one seed.
-struct Place {
-    target: usize,
-    /// The trail's frame, as the particles last had it.
-    frame: Pose<Map>,
-    /// Of the robot's last pose.
-    covariance: Matrix3<f64>,
-    log_likelihood: f64,
-}
+const WITH_A_HINT: Demands = Demands { overlap: 1.2, crosswise: 0.25, score: 0.8, explained: 0.0 };
+const WHERE_IT_WAS: Demands = Demands { overlap: 2.5, crosswise: 0.5, score: 0.9, explained: 0.7 };
+const WITHOUT: Demands = Demands { overlap: 5.0, crosswise: 1.2, score: 0.9, explained: 0.75 };
+/// The log of how many times likelier than any other a place must be, with no lead.
+const MARGIN: f64 = 9.0;
 
 impl Trail {
-    /// `patches` are oldest first. `None` if they show no wall.
-    pub fn new(patches: &[(Pose<Map>, Arc<Patch>)]) -> Option<Self> {
-        let middle = patches.iter().map(|(pose, _)| pose.position().coords()).sum::<Vector>();
-        let middle = Point::ORIGIN + middle / patches.len() as f64;
-        let distance = |pose: &Pose<Map>| pose.position().distance(middle);
-        let poses = patches.iter().map(|patch| patch.0);
-        let frame = poses.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-
-        let (mut stops, mut whole) = (Vec::new(), Evidence::default());
-        let mut floor_seen = BTreeSet::new();
-        for (pose, patch) in patches {
-            let mut evidence = Evidence::of(patch).moved(frame.to(*pose));
-            // Seeing the same wall again is no new evidence of where it is.
-            evidence.walls.retain(|wall| {
-                let is_new =
-                    whole.walls.iter().all(|old| old.point.distance(wall.point) > 0.8 * SPACING.0);
-                whole.walls.extend(is_new.then_some(*wall));
-                is_new
-            });
-            evidence
-                .floor
-                .retain(|point| floor_seen.insert(Cell::containing(point.x, point.y, SPACING.1)));
-            whole.floor.extend(&evidence.floor);
-            stops.push((frame.to(*pose), evidence));
-        }
-        (!whole.walls.is_empty()).then_some(Self { frame, stops, whole })
+    /// The middle of where the trail could lie, and the metres from there that it could reach.
+    pub fn bounds(&self, lead: Lead) -> (Point<Map>, f64) {
+        let frame = lead.told * lead.own.to(self.frame);
+        let furthest = |from: Point<Map>| {
+            let distances = self.whole.walls.iter().map(|wall| from.distance(frame * wall.point));
+            distances.fold(0.0, f64::max)
+        };
+        let swing = (furthest(lead.told.position()) * HINT_ERROR.1).min(4.0);
+        (frame.position(), furthest(frame.position()) + swing + HINT_ERROR.0 + 0.3)
     }
 
-    /// Searches `maps`, or just the neighbourhood of a `lead`.
-    pub fn find(&self, maps: &[Arc<OccupancyGrid>], lead: Option<Lead>) -> Option<Found> {
-        let demands = match lead {
-            Some(Lead { is_stated: true, .. }) => &WITH_A_HINT,
-            Some(_) => &WHERE_IT_WAS,
-            None => &WITHOUT,
+    /// The best guess among the places that `lead` allows.
+    pub fn find_near(&self, chart: &Chart, lead: Lead) -> Found {
+        let (middle, reach) = self.bounds(lead);
+        let layout = covering(middle, std::iter::empty(), reach);
+        let field = Field::new(Some(&chart.grid), &chart.walls, layout, Field::SHARP);
+        let (mut rng, since) = (self.rng(), lead.own.to(self.frame));
+        // A long trail has lost its oldest part.
+        let gap = lead.own.position().distance(self.start().position());
+        let (metres, radians) = (HINT_ERROR.0 + 0.04 * gap, HINT_ERROR.1 + 0.01 * gap);
+        let draw = |_| {
+            let shift =
+                Point::polar(metres * rng.random::<f64>().sqrt(), rng.random_range(-PI..PI));
+            lead.told * Pose::<Body>::at(shift, rng.random_range(-radians..radians)) * since
         };
-        if (self.whole.walls.len() as f64) * SPACING.0 < demands.overlap {
-            return None;
-        }
-        let mut rng = Pcg64Mcg::seed_from_u64(self.whole.walls.len() as u64);
-        let (mut fields, mut places) = (Vec::new(), Vec::new());
-        for (target, map) in maps.iter().enumerate() {
-            let layout = self.region(map, lead);
-            let allowed = |frame| lead.is_none_or(|lead| self.fits_lead(frame, lead));
-            let seeds = correlate::seeds(&Field::new(map, layout, 0.1), &self.whole, allowed);
-            let field = Field::new(map, layout, 0.05);
-            places
-                .extend(seeds.into_iter().map(|seed| self.filter(&field, target, seed, &mut rng)));
+        let starts: Vec<_> = (0..PARTICLES_A_LEAD).map(draw).collect();
+        let course = self.follow(&field, &starts, &mut rng);
+        self.judge(&course, &field, if lead.is_stated { &WITH_A_HINT } else { &WHERE_IT_WAS })
+    }
+
+    /// Whether the robot has seen enough to be found with no lead.
+    pub fn is_telling(&self) -> bool {
+        self.whole.walls.len() as f64 * SPACING.0 >= WITHOUT.overlap
+    }
+
+    /// The one place in all of `charts` where the trail fits, and the index of its chart.
+    pub fn find_anywhere(&self, charts: &[Chart]) -> Option<(usize, Found)> {
+        let (mut rng, mut fields, mut places) = (self.rng(), Vec::new(), Vec::new());
+        for (index, Chart { grid, walls }) in charts.iter().enumerate() {
+            let (width, height) = (grid.layout().width() as i32, grid.layout().height() as i32);
+            let corners = [(width, 0), (0, height), (width, height)]
+                .map(|(x, y)| grid.layout().centre(Cell::new(x, y)));
+            let layout = covering(grid.layout().origin().position(), corners.into_iter(), 0.0);
+            let field = Field::new(Some(grid), walls, layout, Field::SHARP);
+            for seed in correlate::seeds(&Field::new(Some(grid), walls, layout, 0.1), &self.whole) {
+                let starts = self.gathered(&field, seed, &mut rng);
+                places.push((index, self.follow(&field, &starts, &mut rng)));
+            }
             fields.push(field);
         }
-        let best = places.iter().max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood))?;
-        let is_rival =
-            |place: &&Place| place.target != best.target || !is_same_place(place.frame, best.frame);
-        let rival =
-            places.iter().filter(is_rival).map(|place| place.log_likelihood).fold(0.0, f64::max);
-        let is_sharp = worst_sigma(&best.covariance) < 0.08 && best.covariance.m33.sqrt() < 0.07;
-        let found = self.verify(best, &fields[best.target], demands)?;
+        let likelihood = |place: &(usize, Course)| place.1.log_likelihood;
+        let (index, best) = places.iter().max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)))?;
+        let is_rival = |(other, course): &&(usize, Course)| {
+            other != index || !is_same_place(course.lie.last, best.lie.last)
+        };
+        let rival = places.iter().filter(is_rival).map(likelihood).fold(0.0, f64::max);
+        let found = self.judge(best, &fields[*index], &WITHOUT);
         // While much of the map is still to be drawn, the true place may be there and this its twin.
-        let needed = demands.overlap
-            * if lead.is_some() { 1.0 } else { 1.0 + unfinished(&maps[best.target]) };
-        (is_sharp && found.overlap >= needed && best.log_likelihood - rival >= demands.lead)
-            .then_some(found)
+        let needed = WITHOUT.overlap * (1.0 + unfinished(&charts[*index].grid));
+        let is_sure = found.verdict == Verdict::Sure && found.overlap >= needed;
+        (is_sure && best.log_likelihood - rival >= MARGIN).then_some((*index, found))
     }
 
-    /// The part of `map` that the trail could lie in.
-    fn region(&self, map: &OccupancyGrid, lead: Option<Lead>) -> Layout {
-        let Some(lead) = lead else {
-            let layout = map.layout();
-            let (width, height) = (layout.width() as i32, layout.height() as i32);
-            let corners = [(width, 0), (0, height), (width, height)]
-                .map(|(x, y)| layout.centre(Cell::new(x, y)));
-            return covering(layout.origin().position(), corners.into_iter(), 0.0);
-        };
-        let frame = lead.told * lead.own.to(self.frame);
-        let points = || self.whole.walls.iter().map(|wall| frame * wall.point);
-        let arm = points().map(|point| point.distance(lead.told.position())).fold(0.0, f64::max);
-        covering(frame.position(), points(), (HINT_ERROR.0 + arm * HINT_ERROR.1).min(5.0) + 0.3)
+    fn rng(&self) -> Pcg64Mcg {
+        Pcg64Mcg::seed_from_u64(self.whole.walls.len() as u64)
     }
 
-    fn fits_lead(&self, frame: Pose<Map>, lead: Lead) -> bool {
-        let since = self.frame.to(lead.own);
-        let (error, distance) =
-            (difference(lead.told, frame * since), since.position().coords().norm());
-        error.xy().norm() <= HINT_ERROR.0 + 0.08 * distance
-            && error.z.abs() <= HINT_ERROR.1 + 0.01 * distance
-    }
-
-    /// Runs a particle filter along the trail. Each particle is a pose of the trail's frame.
-    fn filter(&self, field: &Field, target: usize, seed: Pose<Map>, rng: &mut Pcg64Mcg) -> Place {
-        let shake = |pose: Pose<Map>,
-                     about: Pose<Body>,
-                     (metres, radians): (f64, f64),
-                     rng: &mut Pcg64Mcg| {
-            let [x, y, turn]: [f64; 3] = std::array::from_fn(|_| rng.sample(StandardNormal));
-            pose * about
-                * Pose::<Body>::new(x * metres, y * metres, turn * radians)
-                * about.inverse()
-        };
-        // Correlation is coarse, so the particles first gather where the whole trail fits best.
+    /// Correlation is coarse, so particles first gather where the whole trail fits best.
+    fn gathered(&self, field: &Field, seed: Pose<Map>, rng: &mut Pcg64Mcg) -> Vec<Pose<Map>> {
+        let start = self.frame.to(self.start());
         let mut particles = vec![seed; PARTICLES_A_SEED];
-        for (spread, strength) in [(0.5, 0.3), (0.2, 0.3)] {
-            let spread = (spread * STEP, spread * turn_step(&self.whole));
-            particles
-                .iter_mut()
-                .for_each(|pose| *pose = shake(*pose, Pose::identity(), spread, rng));
-            let scores: Vec<_> =
-                particles.iter().map(|&pose| field.score(&self.whole, pose)).collect();
-            particles = resample(&particles, &weights(&scores, strength), rng);
+        for share in [0.5, 0.2] {
+            let spread = (share * STEP, share * turn_step(&self.whole));
+            particles.iter_mut().for_each(|at| *at = shaken(*at, Pose::identity(), spread, rng));
+            let scores: Vec<_> = particles.iter().map(|&at| field.score(&self.whole, at)).collect();
+            particles = resample(&particles, &weights(&scores, 0.3), rng);
         }
-
-        let (mut log_likelihood, mut last) = (0.0, self.stops[0].0);
-        let mut scores = vec![0.0; particles.len()];
-        for (index, (stop, evidence)) in self.stops.iter().enumerate() {
-            let root = (stop.position().distance(last.position())
-                + if index == 0 { 1.0 } else { 0.05 })
-            .sqrt();
-            for (pose, score) in particles.iter_mut().zip(&mut scores) {
-                *pose = shake(*pose, *stop, (BENDING.0 * root, BENDING.1 * root), rng);
-                *score += field.score(evidence, *pose);
-            }
-            let weights = weights(&scores, 1.0);
-            if effective_count(&weights) < 0.5 * particles.len() as f64 {
-                log_likelihood += log_mean_exp(&scores);
-                particles = resample(&particles, &weights, rng);
-                scores.fill(0.0);
-            }
-            last = *stop;
-        }
-        let robots: Vec<_> = particles.iter().map(|&pose| pose * last).collect();
-        let (robot, covariance) = moments(seed * last, &robots, &weights(&scores, 1.0));
-        log_likelihood += log_mean_exp(&scores);
-        Place { target, frame: robot * last.inverse(), covariance, log_likelihood }
+        // The best fit of the whole leaves the start out by half of the bend.
+        particles.into_iter().map(|at| shaken(at, start, (0.04, 0.03), rng)).collect()
     }
 
     /// Counts the walls that agree, since a likelihood alone can favour a place that fits badly.
-    fn verify(&self, place: &Place, field: &Field, demands: &Demands) -> Option<Found> {
-        let (mut agreeing, mut denied, mut grip) = (0.0, 0.0, Matrix2::zeros());
-        for wall in &self.whole.walls {
-            let odds = field.wall(wall, place.frame);
-            if field.is_beside_wall(wall, place.frame) {
-                agreeing += SPACING.0;
-                grip += wall.facing * wall.facing.transpose() * SPACING.0;
-            } else if odds < 0.0 {
-                denied += SPACING.0;
+    fn judge(&self, course: &Course, field: &Field, demands: &Demands) -> Found {
+        let (mut overlap, mut denied, mut grip) = (0.0, 0.0, Matrix2::zeros());
+        for (evidence, frame) in self.laid(course.lie) {
+            for wall in &evidence.walls {
+                if field.is_beside_wall(wall, frame) {
+                    overlap += SPACING.0;
+                    grip += wall.facing * wall.facing.transpose() * SPACING.0;
+                } else if field.wall(wall, frame) < 0.0 {
+                    denied += SPACING.0;
+                }
             }
+            let walled = evidence.floor.iter().filter(|&&at| field.at(frame * at).floor < 0.0);
+            denied += walled.count() as f64 * SPACING.0;
         }
-        let walled =
-            self.whole.floor.iter().filter(|&&point| field.at(place.frame * point).floor < 0.0);
-        let score = agreeing / (agreeing + denied + walled.count() as f64 * SPACING.0);
-        let holds = principal_axes(&grip).2 >= demands.crosswise
+        let score = overlap / f64::max(overlap + denied, SPACING.0);
+        let spread = (worst_sigma(&course.covariance), course.covariance.m33.sqrt());
+        let is_held = principal_axes(&grip).2 >= demands.crosswise;
+        let is_sure = is_held
+            && spread.0 < SETTLED.0
+            && spread.1 < SETTLED.1
+            && overlap >= demands.overlap
             && score >= demands.score
-            && agreeing >= demands.explained * self.whole.walls.len() as f64 * SPACING.0;
-        holds.then(|| Found {
-            target: place.target,
-            shift: place.frame * self.frame.inverse(),
-            sigma: (
-                worst_sigma(&place.covariance).hypot(0.03),
-                place.covariance.m33.sqrt().hypot(0.03),
-            ),
-            score,
-            overlap: agreeing,
-        })
+            && overlap >= demands.explained * self.whole.walls.len() as f64 * SPACING.0;
+        let verdict = match is_sure {
+            true => Verdict::Sure,
+            false if denied > REFUTING.max(overlap) => Verdict::Refuted,
+            false => Verdict::Rough,
+        };
+        // Particles bunch by chance along a wall that does not hold them.
+        let least = if is_sure {
+            0.025
+        } else if is_held {
+            0.06
+        } else {
+            0.12
+        };
+        let back = self.frame.inverse();
+        let (first, last) = (course.lie.first * back, course.lie.last * back);
+        let sigma = (spread.0.hypot(least), spread.1.hypot(0.02));
+        Found { verdict, first, last, sigma, score, overlap }
     }
 }
 
@@ -276,22 +238,4 @@ fn unfinished(map: &OccupancyGrid) -> f64 {
         }
     }
     (5.0 * f64::from(open) / f64::from(edge.max(1))).min(1.0)
-}
-
-fn log_mean_exp(scores: &[f64]) -> f64 {
-    let best = scores.iter().copied().fold(f64::MIN, f64::max);
-    best + (scores.iter().map(|score| (score - best).exp()).sum::<f64>() / scores.len() as f64).ln()
-}
-
-/// Low-variance resampling: one draw, then even steps through the weights.
-fn resample(particles: &[Pose<Map>], weights: &[f64], rng: &mut Pcg64Mcg) -> Vec<Pose<Map>> {
-    let (mut chosen, mut owed) =
-        (Vec::with_capacity(particles.len()), rng.random_range(0.0..0.999));
-    for (&particle, weight) in particles.iter().zip(weights) {
-        owed += weight * particles.len() as f64;
-        chosen.extend(std::iter::repeat_n(particle, owed as usize));
-        owed = owed.fract();
-    }
-    chosen.resize(particles.len(), particles[0]);
-    chosen
 }

@@ -19,11 +19,13 @@ mod sensor_model;
 mod surface;
 mod sweep_fit;
 mod tracker;
+mod trail;
 
-pub(crate) use finder::{Found, Lead, Trail};
+pub(crate) use finder::{Chart, Found, Lead, Verdict};
 pub(crate) use landmarks::fuse;
 pub(crate) use patch::Patch;
-pub(crate) use reference::{Reference, Surroundings};
+pub(crate) use reference::{Face, Reference, Surroundings};
 pub use sensor_model::SensorModel;
 pub use sweep_fit::{SweepFit, fit_sweep, sweep_points};
 pub(crate) use tracker::{Input, Placed, Tracker};
+pub(crate) use trail::Trail;

@@ -8,22 +8,38 @@ use super::align::{Equations, robust_weight, settle, variances};
 use super::patch::Patch;
 use super::reading::Reading;
 use super::sensor_model::square;
-use super::surface::{Facet, Surface, facet_at, thin};
+use super::surface::{Facet, Surface, thin};
 use crate::geometry::{Map, Point, Pose, Vector};
-use crate::grid::{Cell, OccupancyGrid};
+use crate::grid::OccupancyGrid;
 
 /// How far a mapped wall may lie from the real one, in metres.
 const WALL_SIGMA: f64 = 0.012;
 /// How well the edge of a sonar's cone is known, in radians.
 const EDGE_SIGMA: f64 = 3_f64.to_radians();
 
+/// A piece of wall that a lidar drew.
+#[derive(Clone, Copy)]
+pub(crate) struct Face {
+    pub facet: Facet<Map>,
+    /// A unit vector towards the side that it was seen from.
+    facing: Vector,
+}
+
+impl Face {
+    pub fn new(point: Point<Map>, facing: Vector, is_flat: bool) -> Self {
+        Self { facet: Facet { point, normal: is_flat.then_some(facing) }, facing }
+    }
+}
+
 /// What the map holds around a robot.
 #[derive(Clone, Default)]
 pub(crate) struct Surroundings {
-    /// All of the robot's map.
+    /// All of the robot's map, unless it has only been placed there by a hint.
     pub grid: Option<Arc<OccupancyGrid>>,
     /// The part of it that lidars drew, or that was loaded from a file.
     pub survey: Option<Arc<OccupancyGrid>>,
+    /// The walls of that part nearby.
+    pub walls: Vec<Face>,
     /// The patches nearby, oldest first.
     pub patches: Vec<(Pose<Map>, Arc<Patch>)>,
     /// The middle and radius of each other robot.
@@ -46,7 +62,7 @@ impl Reference {
     /// The walls within `extent` metres of `viewpoint`.
     pub fn new(surroundings: &Surroundings, viewpoint: Point<Map>, extent: f64) -> Self {
         let survey = surroundings.survey.as_deref();
-        let surveyed = survey.map_or(Vec::new(), |grid| edges(grid, viewpoint, extent));
+        let surveyed = turned_to(&surroundings.walls, viewpoint);
         let mut surface = Surface::new(surveyed, viewpoint, extent);
         for lines in [true, false] {
             for (pose, patch) in &surroundings.patches {
@@ -66,11 +82,13 @@ impl Reference {
         Self { surface }
     }
 
-    /// The walls of a survey within `reach` metres of `viewpoint`.
-    pub fn of_survey(survey: &OccupancyGrid, viewpoint: Point<Map>, reach: f64) -> Self {
-        Self {
-            surface: Surface::new(edges(survey, viewpoint, reach + 0.2), viewpoint, reach + 0.2),
-        }
+    /// Those of `walls` within `extent` metres of `viewpoint`.
+    pub fn of_survey(walls: &[Face], viewpoint: Point<Map>, extent: f64) -> Self {
+        Self { surface: Surface::new(turned_to(walls, viewpoint), viewpoint, extent) }
+    }
+
+    pub fn points(&self) -> Vec<Point<Map>> {
+        self.surface.facets().iter().map(|facet| facet.point).collect()
     }
 
     /// The walls of one patch, whose frame then stands for the map's.
@@ -156,7 +174,7 @@ impl Reference {
             let offset = facet.point - point;
             let normal = facet.normal.map_or(direction, |n| n * n.dot(&direction).signum());
             let slant = normal.perp(&direction);
-            let is_heard = slant.abs() < 0.7 && offset.perp(&normal).abs() < spacing / 2.0 + 0.02;
+            let is_heard = slant.abs() < 0.7 && offset.perp(&normal).abs() < spacing / 2.0 + 0.035;
             let variance = match facet.normal {
                 Some(_) => (reading.range * slant * EDGE_SIGMA).powi(2),
                 None => 0.02_f64.powi(2),
@@ -220,26 +238,9 @@ fn faces(point: Point<Map>, facing: Vector, viewpoint: Point<Map>) -> bool {
     facing.dot(&(viewpoint - point)) > -0.1
 }
 
-/// A facet for each wall cell near `centre` that has floor on that side.
-fn edges(grid: &OccupancyGrid, centre: Point<Map>, extent: f64) -> Vec<Facet<Map>> {
-    let layout = grid.layout();
-    let is_edge = |&cell: &Cell| {
-        let opens = |&(x, y): &(i32, i32)| {
-            let (next, point) = (cell.offset(x, y), layout.centre(cell));
-            grid.get(next).is_some_and(|next| next.is_free())
-                && faces(point, (layout.centre(next) - point) / layout.resolution(), centre)
-        };
-        grid.get(cell).is_some_and(|value| value.is_occupied())
-            && [(1, 0), (-1, 0), (0, 1), (0, -1)].iter().any(opens)
-    };
-    let points: Vec<_> =
-        square(layout, centre, extent).filter(is_edge).map(|cell| layout.centre(cell)).collect();
-    let facet = |&point: &Point<Map>| {
-        let facet = facet_at(point, &points, 2.4 * layout.resolution());
-        let normal = facet.normal.map(|normal| normal * normal.dot(&(centre - point)).signum());
-        // The surface is at the cell's edge.
-        let outwards = normal.or_else(|| (centre - point).try_normalize(0.0)).unwrap_or_default();
-        Facet { point: facet.point + outwards * (layout.resolution() / 2.0), normal }
-    };
-    points.iter().map(facet).collect()
+fn turned_to(walls: &[Face], viewpoint: Point<Map>) -> Vec<Facet<Map>> {
+    // A post answers from any side.
+    let is_seen =
+        |it: &&Face| it.facet.normal.is_none() || faces(it.facet.point, it.facing, viewpoint);
+    walls.iter().filter(is_seen).map(|face| face.facet).collect()
 }

@@ -123,6 +123,10 @@ impl<F> Surface<F> {
         self.facets.push(facet);
     }
 
+    pub fn facets(&self) -> &[Facet<F>] {
+        &self.facets
+    }
+
     /// Whether `facet` is in the square, and is not just a wall that is here already, seen again.
     pub fn lacks(&self, facet: &Facet<F>) -> bool {
         let Some(known) = self.nearest(facet.point) else {

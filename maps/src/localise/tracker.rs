@@ -5,6 +5,7 @@
 //! each reading enters the belief once, when its patch closes.
 
 use std::collections::VecDeque;
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::align::{difference, nudged, settle, variances};
@@ -31,6 +32,10 @@ const SHARP: f64 = 0.06;
 const BEST_FIX: (f64, f64) = (0.01, 0.5_f64.to_radians());
 /// Readings further than this many metres are not matched.
 const LONGEST_REACH: f64 = 4.0;
+/// Metres by which a wide belief can move in one step.
+const WIDEST_SEARCH: f64 = 1.0;
+/// How far a dock may stand from where the walls would put it, in metres and radians.
+const FIX_DOUBT: (f64, f64) = (0.025, 1.5_f64.to_radians());
 
 /// Something that a robot reported.
 #[derive(Clone)]
@@ -117,6 +122,8 @@ pub(crate) struct Tracker {
     witnesses: VecDeque<(Pose<Map>, Reading)>,
     /// Of the closed patches, with the older ones fading.
     agreement: Agreement,
+    /// Whether it has not moved since a fix, which is better than anything that it can see.
+    is_fixed: bool,
 }
 
 impl Tracker {
@@ -135,6 +142,7 @@ impl Tracker {
             open: Gathering::default(),
             witnesses: VecDeque::new(),
             agreement: Agreement::default(),
+            is_fixed: false,
         }
     }
 
@@ -151,6 +159,22 @@ impl Tracker {
     /// Metres that the robot's sensors have been seen to reach.
     pub fn reach(&self) -> f64 {
         self.reach
+    }
+
+    /// Metres around the robot in which it needs the map's walls.
+    pub fn extent(&self) -> f64 {
+        let search = if self.belief.blur() > 0.7 * SHARP { 3.0 * self.belief.blur() } else { 0.0 };
+        self.reach.max(1.0) + LONGEST_PATCH.0 + 0.2 + search.min(WIDEST_SEARCH)
+    }
+
+    /// Whether the open patch has readings from nearly all round.
+    pub fn has_looked_round(&self) -> bool {
+        const SECTORS: f64 = 24.0;
+        let sector = |(_, reading): &(Pose<Map>, Reading)| {
+            1_u32 << ((reading.axis.y.atan2(reading.axis.x) / TAU + 0.5) * SECTORS) as u32
+        };
+        let seen = self.open.readings.iter().map(sector).fold(0, |all, sector| all | sector);
+        f64::from(seen.count_ones()) >= 0.9 * SECTORS
     }
 
     /// The open patch as it was last looked at, and its pose from the present one.
@@ -225,15 +249,17 @@ impl Tracker {
 
     /// Takes in a measurement of the pose. The patch must have been closed.
     pub fn fuse(&mut self, pose: Pose<Map>, sigma_m: f64, sigma_rad: f64) {
-        // The place that it was measured from is only as good as the map around it.
-        let measured = variances(sigma_m.hypot(0.02), sigma_rad.hypot(0.02));
+        let (measured, error) = (variances(sigma_m, sigma_rad), difference(self.belief.pose, pose));
+        // A fix is made by touch or from close up, so if the two disagree, the belief is at fault.
+        let slack = variances(FIX_DOUBT.0, FIX_DOUBT.1);
+        self.belief.widen(&(slack + error * error.transpose()));
         let before = self.belief.pose_covariance();
         let Some(gain) = (before + measured).try_inverse().map(|inverse| before * inverse) else {
             return;
         };
-        let revised = nudged(self.belief.pose, &(gain * difference(self.belief.pose, pose)));
+        let revised = nudged(self.belief.pose, &(gain * error));
         self.belief.revise(revised, &(before - gain * before));
-        self.provisional = self.belief;
+        (self.provisional, self.is_fixed) = (self.belief, true);
     }
 
     /// Starts on a new map at `odometry`. The readings in hand may be from before the robot was
@@ -242,7 +268,7 @@ impl Tracker {
         self.belief.forget_pose();
         (self.provisional, self.odometry) = (self.belief, odometry);
         (self.open, self.witnesses, self.agreement) = Default::default();
-        self.last_moved = None;
+        (self.last_moved, self.is_fixed) = (None, false);
     }
 
     fn standing(&self) -> f64 {
@@ -268,6 +294,9 @@ impl Tracker {
         if !self.open.path.is_empty() {
             self.open.metres += step.position().coords().norm();
             self.open.radians += step.heading().abs();
+        }
+        if is_motion(step) && std::mem::take(&mut self.is_fixed) {
+            self.doubt(FIX_DOUBT.0, FIX_DOUBT.1);
         }
         if is_motion(step) || self.last_moved.is_none() {
             self.last_moved = Some(self.now);
@@ -313,13 +342,12 @@ impl Tracker {
         patch.girth = self.girth;
         let fresh = &readings[self.witnesses.len()..];
 
-        let extent = self.reach + LONGEST_PATCH.0 + 0.2;
-        let mut belief = self.belief;
-        if belief.blur() > SHARP {
-            narrow(&mut belief, &patch, around, extent);
+        let (mut belief, extent) = (self.belief, self.extent());
+        let reference = Reference::new(around, here.position(), extent);
+        if belief.blur() > SHARP && !self.is_fixed {
+            narrow(&mut belief, &patch, around, &reference, extent);
         }
-        let reference = Reference::new(around, belief.pose.position(), extent);
-        if belief.blur() <= SHARP {
+        if belief.blur() <= SHARP && !self.is_fixed {
             belief = self.aligned(&reference, fresh, &belief);
         }
         let agreement = around.grid.as_ref().map_or(Agreement::default(), |grid| {
@@ -348,7 +376,7 @@ impl Tracker {
         if let Some(covariance) = (equations.information + stiffness).try_inverse() {
             belief.revise(pose, &covariance);
         }
-        if belief.blur() <= SHARP { belief } else { *start }
+        if belief.blur() <= SHARP.max(start.blur()) { belief } else { *start }
     }
 
     fn is_lost(&self, latest: Agreement) -> bool {
@@ -362,14 +390,19 @@ fn is_motion(step: Pose<Body>) -> bool {
 }
 
 /// Weighs the whole of a wide `belief` against the map, since the nearest wall may be the wrong one.
-fn narrow(belief: &mut Belief, patch: &Patch, around: &Surroundings, extent: f64) {
-    let Some(grid) = around.survey.as_ref().or(around.grid.as_ref()) else { return };
-    let layout = covering(
-        belief.pose.position(),
-        std::iter::empty(),
-        extent + (3.0 * belief.blur()).min(2.0),
-    );
-    let field = Field::new(grid, layout, 0.05);
+fn narrow(
+    belief: &mut Belief,
+    patch: &Patch,
+    around: &Surroundings,
+    walls: &Reference,
+    extent: f64,
+) {
+    if patch.marks.is_empty() {
+        return;
+    }
+    let grid = around.survey.as_deref().or(around.grid.as_deref());
+    let layout = covering(belief.pose.position(), std::iter::empty(), extent);
+    let field = Field::new(grid, &walls.points(), layout, Field::SHARP);
     if let Some((pose, covariance)) =
         field.sift(&Evidence::of(patch), belief.pose, &belief.pose_covariance())
     {

@@ -43,8 +43,8 @@ impl Floor {
     pub fn survey(&self) -> OccupancyGrid {
         let layout = Layout::new(Pose::new(-1.0, -1.0, 0.0), 0.05, 240, 180);
         Grid::from_fn(layout, |cell| match layout.centre(cell) {
-            point if self.distance(point) < 0.026 => Occupancy::OCCUPIED,
             point if self.is_open(point) => Occupancy::FREE,
+            point if self.distance(point) < 0.05 => Occupancy::OCCUPIED,
             _ => Occupancy::UNKNOWN,
         })
     }

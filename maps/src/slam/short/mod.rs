@@ -1,30 +1,36 @@
 //! The robots that have no lidar, as members of the fleet.
 //!
 //! They add no submaps to the graph. Each closed patch is a stop, anchored to the graph and drawn
-//! as a sketch. A robot begins in a map of its own, and joins another when it is found there.
+//! as a sketch. A robot begins in a map of its own, and joins another when a hint places it
+//! there, or when it is found there.
 
+mod quest;
 mod robot;
 mod search;
 mod stops;
 mod straighten;
+mod survey;
 mod track;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use robot::Robot;
-use stops::Stops;
+use quest::{Quest, Standing};
+use robot::{Robot, Stored};
+use stops::{Key, Stop, Stops};
+use survey::Survey;
 
 use super::atlas::Atlas;
 use super::drawing::Gallery;
-use super::store::Records;
+use super::store::{Records, damaged};
 use super::types::{
     Anchor, Change, Landmark, Location, MapId, MergeId, RestoreError, RobotId, RobotModel,
 };
-use crate::geometry::{Odom, Outline, Pose, Timestamp};
-use crate::grid::OccupancyGrid;
+use crate::geometry::{Map, Odom, Outline, Pose, Timestamp};
 use crate::localise::{SensorModel, fuse};
 use crate::sensing::Scan;
+
+const RECORD: &str = "short-robot";
 
 /// What a job may look at.
 pub(super) struct Context<'a> {
@@ -36,9 +42,12 @@ pub(super) struct Context<'a> {
 
 impl Context<'_> {
     /// What lidars and saved maps show of `map`, if they show anything.
-    fn survey(&self, map: MapId) -> Option<Arc<OccupancyGrid>> {
-        let has_any = self.atlas.nodes(map).any(|(_, vertex)| vertex.submap.is_some());
-        has_any.then(|| self.gallery.picture(map).lidar.clone())
+    fn survey(&self, map: MapId) -> Option<Survey> {
+        Survey::new(self.atlas, map, self.gallery.picture(map).lidar.clone())
+    }
+
+    fn is_surveyed(&self, map: MapId) -> bool {
+        self.atlas.nodes(map).any(|(_, vertex)| vertex.submap.is_some())
     }
 }
 
@@ -46,6 +55,8 @@ impl Context<'_> {
 #[derive(Default)]
 pub(super) struct ShortSighted {
     robots: BTreeMap<RobotId, Robot>,
+    /// What their records say.
+    stored: BTreeMap<RobotId, Stored>,
     stops: Stops,
     /// The robots that have enough input for a job.
     ready: BTreeSet<RobotId>,
@@ -91,7 +102,8 @@ impl Job {
 impl ShortSighted {
     /// Adds a robot, or updates its model. `last_seen` is where it was before a restart.
     pub fn add_robot(&mut self, id: RobotId, model: &RobotModel, last_seen: Option<Anchor>) {
-        self.robots.entry(id).or_insert_with(|| Robot::new(id, model, last_seen)).remodel(model);
+        let new = || Robot::new(id, model, last_seen, self.stored.get(&id).copied());
+        self.robots.entry(id).or_insert_with(new).remodel(model);
     }
 
     /// Forgets a robot that has turned out to have a lidar.
@@ -111,7 +123,7 @@ impl ShortSighted {
     /// The robot started at about `place`. It comes once both robots have reported odometry.
     pub fn hint_start(&mut self, id: RobotId, place: Anchor, atlas: &mut Atlas) {
         if let Some((robot, start)) = self.robots.get_mut(&id).zip(atlas.start_of(id)) {
-            robot.quest.follow(start, place);
+            robot.follow(start, place);
         }
     }
 
@@ -200,7 +212,7 @@ impl ShortSighted {
         let merges = atlas.merges().into_iter().filter(|found| found.id == merge);
         for id in merges.flat_map(|merge| merge.robots) {
             let Some(robot) = self.robots.get_mut(&id) else { continue };
-            robot.quest.abandon();
+            robot.quest = Quest { standing: Standing::Parted, ..Quest::default() };
             let Some(root) = robot.root else { continue };
             robot.anchors().for_each(|anchor| *anchor = retied(*anchor, root, atlas));
             self.stops.retie(id, root, atlas);
@@ -225,7 +237,7 @@ impl ShortSighted {
     }
 
     pub fn landmarks(&self, map: MapId, atlas: &Atlas) -> Vec<Landmark> {
-        let sightings = self.stops.in_map(map, atlas).flat_map(|(_, pose, stop)| {
+        let sightings = self.placed_stops(map, atlas).flat_map(|(_, pose, stop)| {
             stop.patch.landmarks.iter().map(move |&(point, support)| (pose * point, support))
         });
         fuse(sightings)
@@ -235,12 +247,37 @@ impl ShortSighted {
     }
 
     pub fn take_changes(&mut self) -> Vec<Change> {
-        self.stops.take_changes()
+        let mut changes = self.stops.take_changes();
+        for (&id, robot) in &self.robots {
+            if self.stored.insert(id, robot.stored()) != Some(robot.stored()) {
+                changes.push(Change::write(format!("{RECORD}/{id}"), &robot.stored()));
+            }
+        }
+        changes
     }
 
     /// The robots are added again afterwards.
     pub fn restore(records: &Records, atlas: &Atlas) -> Result<Self, RestoreError> {
-        Ok(Self { stops: Stops::restore(records, atlas)?, ..Self::default() })
+        let mut restored = Self { stops: Stops::restore(records, atlas)?, ..Self::default() };
+        for (number, stored) in records.read_all::<Stored>(RECORD)? {
+            let clue = stored.quest.clue.into_iter().flat_map(|clue| [clue.own, clue.told]);
+            let is_sound = clue.chain(stored.root).all(|anchor| atlas.holds(anchor))
+                && stored.root.is_none_or(|root| atlas.get(root.node).is_some());
+            let id = u32::try_from(number).ok().filter(|_| is_sound);
+            let id = id.ok_or_else(|| damaged(format!("{RECORD}/{number}")))?;
+            restored.stored.insert(RobotId(id), stored);
+        }
+        Ok(restored)
+    }
+
+    /// The stops in `map`, but for those of robots that only a hint has placed there.
+    fn placed_stops<'a>(
+        &'a self,
+        map: MapId,
+        atlas: &'a Atlas,
+    ) -> impl Iterator<Item = (Key, Pose<Map>, &'a Stop)> {
+        let is_placed = |id| !self.robots.get(&id).is_some_and(Robot::is_on_trust);
+        self.stops.in_map(map, atlas).filter(move |((id, _), ..)| is_placed(*id))
     }
 }
 
@@ -252,7 +289,19 @@ fn retied(anchor: Anchor, holder: Anchor, atlas: &Atlas) -> Anchor {
     }
 }
 
-/// The place of `anchor`, tied to the nearest part of the graph.
+/// The place of `anchor`, tied to the nearest submap, or with none to where it was.
 fn tied_nearby(anchor: Anchor, atlas: &Atlas) -> Anchor {
-    atlas.resolve(anchor).and_then(|(map, pose)| atlas.anchor_in(map, pose)).unwrap_or(anchor)
+    let Some((map, pose)) = atlas.resolve(anchor) else { return anchor };
+    let remoteness = atlas.nodes(map).filter_map(|(id, vertex)| {
+        let at = vertex.pose.inverse() * pose.position().cast();
+        let unseen = if vertex.submap.as_ref()?.is_seen(at) { 0.0 } else { 5.0 };
+        Some((at.coords().norm() + unseen, id))
+    });
+    let nearest = remoteness.min_by(|a, b| a.0.total_cmp(&b.0));
+    nearest.map_or(anchor, |(_, id)| retied(anchor, id.into(), atlas))
+}
+
+/// The place to which `shift` takes that of `anchor`.
+fn shifted(anchor: Anchor, shift: Pose<Map, Map>, atlas: &Atlas) -> Anchor {
+    atlas.resolve(anchor).map_or(anchor, |(_, pose)| anchor.then(pose.to(shift * pose)))
 }

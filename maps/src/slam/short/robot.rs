@@ -1,6 +1,8 @@
 //! What is kept of one short-sighted robot between its jobs.
 
-use super::search::Quest;
+use serde::{Deserialize, Serialize};
+
+use super::quest::{Clue, Pace, Quest, Standing};
 use super::stops::Fix;
 use crate::geometry::{Odom, Pose, Timestamp};
 use crate::localise::{Input, Tracker};
@@ -20,6 +22,17 @@ const RESTART_DOUBT: (f64, f64) = (0.1, 8_f64.to_radians());
 const LONGEST_STEP: f64 = 5.0;
 /// A hint that is this near to the estimate, in metres and radians, only confirms it.
 const HINT_AGREES: (f64, f64) = (0.45, 20_f64.to_radians());
+/// The seconds that a restored robot is given to look all round.
+const LONGEST_WAKING: f64 = 45.0;
+/// How well the walls that a robot is measured against are known, in metres and radians.
+const MAP_SIGMA: (f64, f64) = (0.015, 0.012);
+
+/// What is stored of a robot, besides where it was.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Stored {
+    pub root: Option<Anchor>,
+    pub quest: Quest,
+}
 
 pub(super) struct Robot {
     pub id: RobotId,
@@ -44,6 +57,12 @@ pub(super) struct Robot {
     pub is_astray: bool,
     pub fix: Option<(Pose<Odom>, Fix)>,
     pub quest: Quest,
+    pub pace: Pace,
+    /// The standard deviations of the latest guess, while it is in a map on trust.
+    pub guess_sigma: (f64, f64),
+    /// After a restore, the seconds for which it has been looking round. It is not located until
+    /// it has held that look against the map.
+    pub waking: Option<f64>,
     /// Its newest stop, if that was its last patch.
     pub last_stop: Option<u64>,
     pub stops_unstraightened: usize,
@@ -53,13 +72,18 @@ pub(super) struct Robot {
 }
 
 impl Robot {
-    pub fn new(id: RobotId, model: &RobotModel, last_seen: Option<Anchor>) -> Self {
+    pub fn new(
+        id: RobotId,
+        model: &RobotModel,
+        last_seen: Option<Anchor>,
+        stored: Option<Stored>,
+    ) -> Self {
         Self {
             id,
             radius: 0.0,
             tracker: Some(Box::new(Tracker::new(&model.outline, model.odometry_noise))),
             waiting: Vec::new(),
-            root: None,
+            root: stored.and_then(|stored| stored.root),
             place: last_seen,
             matched_at: Pose::identity(),
             sigma: if last_seen.is_some() { RESTART_DOUBT } else { (0.0, 0.0) },
@@ -69,7 +93,10 @@ impl Robot {
             doubt: last_seen.map(|_| RESTART_DOUBT),
             is_astray: false,
             fix: None,
-            quest: Quest::default(),
+            quest: stored.map_or_else(Quest::default, |stored| stored.quest),
+            pace: Pace::default(),
+            guess_sigma: (HINT_AGREES.0 / 2.0, HINT_AGREES.1 / 2.0),
+            waking: last_seen.map(|_| 0.0),
             last_stop: None,
             stops_unstraightened: 0,
             trajectory: Vec::new(),
@@ -120,7 +147,7 @@ impl Robot {
             return;
         };
         let error = believed.to(told);
-        if map == told_map {
+        if map == told_map && !self.is_on_trust() {
             if error.position().coords().norm() < HINT_AGREES.0
                 && error.heading().abs() < HINT_AGREES.1
             {
@@ -129,14 +156,34 @@ impl Robot {
             self.lose(atlas);
         }
         if let Some(here) = self.here() {
-            self.quest.follow(here, place);
+            self.follow(here, place);
         }
+    }
+
+    /// Takes an operator's word that `own`, in its own map, lies at about `told`.
+    pub fn follow(&mut self, own: Anchor, told: Anchor) {
+        self.quest.clue = Some(Clue { own, told, is_stated: true });
+        self.pace = Pace::default();
+        if !self.is_on_trust() {
+            self.quest.standing = Standing::Free;
+        }
+    }
+
+    /// Whether only a hint has placed it in its map.
+    pub fn is_on_trust(&self) -> bool {
+        self.quest.standing == Standing::OnTrust
+    }
+
+    pub fn stored(&self) -> Stored {
+        Stored { root: self.root, quest: self.quest }
     }
 
     /// Begins a map of its own, in which the robot can go on until it is found in the old one.
     pub fn lose(&mut self, atlas: &mut Atlas) {
         let (before, root) = (self.here(), atlas.begin(Some(self.id), false));
-        self.quest.recall(root, before);
+        let clue = before.map(|told| Clue { own: root, told, is_stated: false });
+        self.quest = Quest { clue, standing: Standing::Free, is_lost: true };
+        (self.pace, self.waking) = (Pace::default(), None);
         (self.root, self.place, self.matched_at) = (Some(root), Some(root), self.odometry);
         (self.is_astray, self.fix, self.last_stop, self.sigma) = (true, None, None, (0.0, 0.0));
         self.open_rows.clear();
@@ -153,10 +200,11 @@ impl Robot {
     }
 
     pub fn locate(&self, atlas: &Atlas) -> Option<Location> {
-        let (map, pose) = atlas.resolve(self.here()?)?;
+        let (map, pose) = atlas.resolve(self.here().filter(|_| self.waking.is_none())?)?;
         let correction = pose * self.odometry.inverse() * self.splice?;
-        // The walls that it is measured against are only known to the cell.
-        let (sigma_m, sigma_rad) = (self.sigma.0.hypot(0.012), self.sigma.1.hypot(0.008));
+        let map_sigma = if self.is_on_trust() { self.guess_sigma } else { MAP_SIGMA };
+        let (sigma_m, sigma_rad) =
+            (self.sigma.0.hypot(map_sigma.0), self.sigma.1.hypot(map_sigma.1));
         Some(Location { map, pose, correction, sigma_m, sigma_rad })
     }
 
@@ -185,7 +233,8 @@ impl Robot {
             atlas.events.push_back(Event::Shedding { robot: self.id, scans });
         }
         let time = input.time();
-        self.last_input = Some(time);
+        let elapsed = self.last_input.replace(time).map_or(0.0, |last| time.secs_since(last).abs());
+        self.waking = self.waking.map(|so_far| so_far + elapsed).filter(|&it| it < LONGEST_WAKING);
         self.waiting.push(input);
         time.secs_since(self.waiting[0].time()).abs() >= BATCH
     }

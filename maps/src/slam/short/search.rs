@@ -1,194 +1,251 @@
-//! The job that looks for a robot in other maps, and when it is worth doing.
+//! The job that looks for a robot in other maps, and what comes of it.
 
 use std::sync::Arc;
 
-use super::{Context, ShortSighted};
-use crate::geometry::{Map, Pose, Timestamp};
+use super::quest::{Clue, Quest, Standing};
+use super::stops::{Drawing, Key, Move};
+use super::survey::Survey;
+use super::{Context, ShortSighted, shifted, tied_nearby};
+use crate::geometry::{Map, Point, Pose};
 use crate::grid::OccupancyGrid;
-use crate::localise::{Found, Lead, Patch, Trail};
+use crate::localise::{Chart, Found, Lead, Patch, SensorModel, Trail, Verdict};
 use crate::slam::atlas::Atlas;
+use crate::slam::estimate::Estimate;
 use crate::slam::types::{Anchor, Event, MapId, RobotId};
 
-/// The stops that are looked for: some ten metres, which odometry bends only a little.
-const LONGEST_TRAIL: usize = 40;
+/// The stops that are looked for by a lead, and all over a map. The second is some ten metres,
+/// which odometry bends so little that correlation can take it as rigid.
+const LONGEST_TRAIL: (usize, usize) = (120, 45);
 /// Only the largest maps are searched without a hint.
 const MOST_TARGETS: usize = 4;
-/// Seconds between searches of whole maps, which cost far more than following a hint.
-const WHOLE_SEARCH_EVERY: f64 = 12.0;
 
-/// A robot's search for its place in a shared map.
-#[derive(Default)]
-pub(super) struct Quest {
-    /// A place in the robot's own map, and about where that is in another.
-    clue: Option<(Anchor, Anchor)>,
-    /// Whether an operator gave the clue. Otherwise it is where the robot was before it was lost.
-    is_stated: bool,
-    is_lost: bool,
-    /// An operator has undone the robot's merge, so only a new hint may make another.
-    is_abandoned: bool,
-    tries: u32,
-    last_try: Option<Timestamp>,
-    /// When whole maps were last searched, and a sum that changes if there is more to go by.
-    last_whole: Option<(Timestamp, u64)>,
-}
-
-impl Quest {
-    pub fn follow(&mut self, own: Anchor, told: Anchor) {
-        *self = Self {
-            clue: Some((own, told)),
-            is_stated: true,
-            is_lost: self.is_lost,
-            ..Self::default()
-        };
-    }
-
-    /// The robot is lost. It is at `own` in a new map, and was thought to be at `before`.
-    pub fn recall(&mut self, own: Anchor, before: Option<Anchor>) {
-        *self = Self { clue: before.map(|before| (own, before)), is_lost: true, ..Self::default() };
-    }
-
-    pub fn abandon(&mut self) {
-        *self = Self { is_abandoned: true, ..Self::default() };
-    }
-
-    pub fn is_due(&self, now: Timestamp) -> bool {
-        let pause = if self.tries < 20 { 1.5 } else { 5.0 };
-        !self.is_abandoned && self.last_try.is_none_or(|last| now.secs_since(last).abs() >= pause)
-    }
-
-    /// The clue that leads from `map` to another, and that other. A lidar robot's hint may name
-    /// this robot, and serves as well.
-    fn lead(&self, map: MapId, atlas: &Atlas) -> Option<(MapId, Lead)> {
-        let links = atlas.links().iter().filter(|link| link.stated).flat_map(|link| {
-            let (told, own) = (Anchor::from(link.from).then(link.step.pose.cast()), link.to.into());
-            [(own, told, true), (told, own, true)]
-        });
-        let clue = self.clue.map(|(own, told)| (own, told, self.is_stated));
-        clue.into_iter().chain(links).find_map(|(own, told, is_stated)| {
-            let ((from, own), (to, told)) = (atlas.resolve(own)?, atlas.resolve(told)?);
-            (from == map && to != map && atlas.is_shown(to))
-                .then_some((to, Lead { own, told, is_stated }))
-        })
-    }
+/// A map to be searched.
+struct Target {
+    map: MapId,
+    grid: Arc<OccupancyGrid>,
+    survey: Option<Survey>,
+    /// What short-sighted robots drew of it, if there is no survey.
+    patches: Vec<(Pose<Map>, Arc<Patch>)>,
 }
 
 pub(crate) struct Job {
     robot: RobotId,
-    /// Where the robot was as the job began.
-    here: (Anchor, Pose<Map>),
+    /// The frame of the robot's chain, and where that lay as the job began.
+    root: (Anchor, MapId, Pose<Map>),
+    /// Oldest first: the stops with these keys, and then the open patch.
     trail: Vec<(Pose<Map>, Arc<Patch>)>,
-    lead: Option<(MapId, Arc<OccupancyGrid>, Lead)>,
-    whole_maps: Vec<(MapId, Arc<OccupancyGrid>)>,
+    keys: Vec<Key>,
+    lead: Option<(Target, Clue, Lead)>,
+    /// Whether the lead may be acted on even if no walls bear it out.
+    is_trusted: bool,
+    whole_maps: Vec<Target>,
+    model: SensorModel,
     is_last: bool,
 }
 
 pub(crate) struct Done {
     robot: RobotId,
-    here: (Anchor, Pose<Map>),
-    /// The map, the place, and whether a hint led there.
-    found: Option<(MapId, Found, bool)>,
+    root: (Anchor, MapId, Pose<Map>),
+    /// The map, the place, and the clue that led there.
+    found: Option<(MapId, Found, Option<Clue>)>,
+    /// What takes the bend out of the trail, once its start is in place.
+    moves: Vec<Move>,
+}
+
+impl Target {
+    fn chart(&self, (centre, extent): (Point<Map>, f64)) -> Chart {
+        let Some(survey) = &self.survey else {
+            let marks = self.patches.iter().flat_map(|(pose, patch)| {
+                patch.marks.iter().map(move |mark| *pose * mark.facet.point)
+            });
+            return Chart { grid: self.grid.clone(), walls: marks.collect() };
+        };
+        let walls = survey.walls(centre, extent).into_iter().map(|face| face.facet.point);
+        Chart { grid: survey.grid.clone(), walls: walls.collect() }
+    }
 }
 
 impl Job {
     pub fn run(self) -> Done {
-        let trail = Trail::new(&self.trail);
-        let by_lead = self.lead.as_ref().and_then(|(map, grid, lead)| {
-            Some((
-                *map,
-                trail.as_ref()?.find(std::slice::from_ref(grid), Some(*lead))?,
-                lead.is_stated,
-            ))
+        let near = self.by_lead();
+        let outcome = match near {
+            Some((_, found, _)) if found.verdict == Verdict::Sure => near,
+            _ => self.anywhere().or(near.filter(|_| self.is_trusted)),
+        };
+        let outcome = outcome.map(|(target, mut found, clue)| {
+            // In the end, the operator's word is better than a map that stays apart.
+            if self.is_last && found.verdict == Verdict::Rough {
+                found.verdict = Verdict::Sure;
+            }
+            (target, found, clue)
         });
-        let anywhere = || {
-            let grids: Vec<_> = self.whole_maps.iter().map(|(_, grid)| grid.clone()).collect();
-            let found = trail.as_ref()?.find(&grids, None)?;
-            Some((self.whole_maps[found.target].0, found, false))
-        };
-        // In the end, the operator's word is better than a map that stays apart.
-        let on_trust = || {
-            let (map, _, lead) =
-                self.lead.as_ref().filter(|lead| self.is_last && lead.2.is_stated)?;
-            Some((*map, Found::on_trust(*lead), true))
-        };
+        let sure = outcome.filter(|(_, found, _)| found.verdict == Verdict::Sure);
         Done {
             robot: self.robot,
-            here: self.here,
-            found: by_lead.or_else(anywhere).or_else(on_trust),
+            root: self.root,
+            found: outcome.map(|(target, found, clue)| (target.map, found, clue)),
+            moves: sure.map_or(Vec::new(), |(target, found, clue)| {
+                let followed = if clue.is_some() { LONGEST_TRAIL.0 } else { LONGEST_TRAIL.1 };
+                self.unbent(target, &found, self.trail.len().saturating_sub(followed))
+            }),
         }
+    }
+
+    fn by_lead(&self) -> Option<(&Target, Found, Option<Clue>)> {
+        let (target, clue, lead) = self.lead.as_ref()?;
+        let found = Trail::new(&self.trail).map_or(Found::on_trust(*lead), |trail| {
+            trail.find_near(&target.chart(trail.bounds(*lead)), *lead)
+        });
+        Some((target, found, Some(*clue)))
+    }
+
+    fn anywhere(&self) -> Option<(&Target, Found, Option<Clue>)> {
+        self.whole_maps.first()?;
+        let newest = &self.trail[self.trail.len().saturating_sub(LONGEST_TRAIL.1)..];
+        let trail = Trail::new(newest).filter(Trail::is_telling)?;
+        let everywhere = (Point::ORIGIN, f64::INFINITY);
+        let charts: Vec<_> = self.whole_maps.iter().map(|it| it.chart(everywhere)).collect();
+        let (index, found) = trail.find_anywhere(&charts)?;
+        Some((&self.whole_maps[index], found, None))
+    }
+
+    /// Shares out the trail's bend among the stops from `first` on, by the way travelled.
+    fn unbent(&self, target: &Target, found: &Found, first: usize) -> Vec<Move> {
+        let mut travelled = vec![0.0; (first + 1).min(self.trail.len())];
+        for pair in self.trail[first..].windows(2) {
+            let step = pair[0].0.position().distance(pair[1].0.position());
+            travelled.push(travelled[travelled.len() - 1] + step);
+        }
+        let length = travelled.last().map_or(0.0, |&metres| metres) + 1e-3;
+        let survey = target.survey.as_ref().map(|survey| &*survey.grid);
+        let stops = self.keys.iter().zip(&self.trail).zip(travelled);
+        let moved = stops.map(|((&key, (own, patch)), metres)| {
+            let pose = (found.first * *own).lerp(found.last * *own, metres / length);
+            let drawing = Drawing::new(patch, pose, self.model, survey);
+            Move { key, step: (found.first * *own).to(pose), drawing }
+        });
+        moved.collect()
     }
 }
 
 impl ShortSighted {
     pub(super) fn search_job(&mut self, id: RobotId, context: &Context) -> Option<Job> {
         let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
-        let place = robot.place.filter(|_| !robot.quest.is_abandoned)?;
-        let (map, pose) = atlas.resolve(place)?;
-        let quest = &mut robot.quest;
-        quest.last_try = Some(atlas.now);
-        if context.survey(map).is_some() {
+        let (quest, root) = (robot.quest, robot.root?);
+        let (map, here) = atlas.resolve(robot.place?)?;
+        let (_, root_pose) = atlas.resolve(root).filter(|&(found, _)| found == map)?;
+        let is_on_trust = quest.standing == Standing::OnTrust;
+        robot.pace.note_try(atlas.now);
+        if quest.standing == Standing::Parted || context.is_surveyed(map) && !is_on_trust {
             return None;
         }
-        quest.tries += 1;
-        let grid = |map: MapId| context.gallery.picture(map).grid.clone();
-        let lead = quest.lead(map, atlas).map(|(target, lead)| (target, grid(target), lead));
+        let lead = quest.lead(map, atlas);
+        let is_stated = lead.is_some_and(|(_, clue, _)| clue.is_stated);
 
         // A hint may be plain wrong, so after a while the robot is looked for everywhere too.
-        let has_waited = quest
-            .last_whole
-            .is_none_or(|(time, _)| atlas.now.secs_since(time).abs() >= WHOLE_SEARCH_EVERY);
-        let mut whole_maps = Vec::new();
-        if self.is_finishing || has_waited && (!quest.is_stated || quest.tries > 30) {
+        let mut others = Vec::new();
+        if !is_on_trust && (!is_stated || robot.pace.is_weary() || self.is_finishing) {
             let maps = atlas.maps();
             let rank = maps.iter().position(|&other| other == map).unwrap_or(0);
             let is_target = |&(index, other): &(usize, MapId)| {
-                other != map && (index < rank || quest.is_lost || context.survey(other).is_some())
+                other != map && (index < rank || quest.is_lost || context.is_surveyed(other))
             };
-            let targets = maps.into_iter().enumerate().filter(is_target).take(MOST_TARGETS);
-            whole_maps = targets.map(|(_, other)| (other, grid(other))).collect();
-            let revisions =
-                whole_maps.iter().map(|(other, _)| context.gallery.picture(*other).revision);
+            others = maps.into_iter().enumerate().filter(is_target).take(MOST_TARGETS).collect();
+            let revisions = others.iter().map(|(_, it)| context.gallery.picture(*it).revision);
             let news = revisions.sum::<u64>() + robot.last_stop.unwrap_or(0);
-            if quest.last_whole.replace((atlas.now, news)).is_some_and(|(_, old)| old == news) {
-                whole_maps.clear();
+            if !robot.pace.claim_whole_search(atlas.now, news) && !self.is_finishing {
+                others.clear();
             }
         }
-        if lead.is_none() && whole_maps.is_empty() {
+        if lead.is_none() && others.is_empty() {
             return None;
         }
-        let stops = self.stops.of_robot(id, map, atlas).rev().take(LONGEST_TRAIL);
-        let mut trail: Vec<_> = stops.map(|(_, pose, stop)| (pose, stop.patch.clone())).collect();
-        trail.reverse();
         let draft = robot.tracker.as_ref().and_then(|tracker| tracker.draft());
-        trail.extend(draft.map(|(step, patch)| (pose * step, patch)));
+        let mut stops: Vec<_> = self.stops.of_robot(id, map, atlas).collect();
+        // A robot that was lost may have stops in this map from before.
+        stops.retain(|(.., stop)| !is_on_trust || stop.place.node == root.node);
+        stops.drain(..stops.len().saturating_sub(LONGEST_TRAIL.0 - 1));
+        let trail = stops.iter().map(|(_, pose, stop)| (*pose, stop.patch.clone()));
+        // Traffic must know of a robot before it has found its place. Without a survey, though,
+        // walls that are drawn a hint's error apart would close the passages between them.
+        let may_join_now = |target| {
+            context.is_surveyed(target)
+                && quest.standing == Standing::Free
+                && atlas.node_count(map) == 1
+        };
+        let is_trusted = is_stated
+            && lead.is_some_and(|(to, ..)| is_on_trust || self.is_finishing || may_join_now(to));
         Some(Job {
             robot: id,
-            here: (place, pose),
-            trail,
-            lead,
-            whole_maps,
+            root: (root, map, root_pose),
+            trail: trail.chain(draft.map(|(step, patch)| (here * step, patch))).collect(),
+            keys: stops.iter().map(|(key, ..)| *key).collect(),
+            lead: lead.map(|(map, clue, lead)| (self.target(map, context), clue, lead)),
+            is_trusted,
+            whole_maps: others.into_iter().map(|(_, map)| self.target(map, context)).collect(),
+            model: self.model,
             is_last: self.is_finishing,
         })
     }
 
+    fn target(&self, map: MapId, context: &Context) -> Target {
+        let survey = context.survey(map);
+        let stops = self.stops.in_map(map, context.atlas).take_while(|_| survey.is_none());
+        let patches = stops.map(|(_, pose, stop)| (pose, stop.patch.clone())).collect();
+        Target { map, grid: context.gallery.picture(map).grid.clone(), survey, patches }
+    }
+
     pub(super) fn apply_search(&mut self, done: Done, atlas: &mut Atlas) {
-        let (own, pose) = done.here;
-        let Some(((target, found, hinted), robot)) =
-            done.found.zip(self.robots.get_mut(&done.robot))
-        else {
+        let (id, (root, map, root_pose)) = (done.robot, done.root);
+        let Some(((target, found, clue), robot)) = done.found.zip(self.robots.get_mut(&id)) else {
             return;
         };
-        let map_of = |anchor: Option<Anchor>| atlas.resolve(anchor?).map(|(map, _)| map);
-        let is_current =
-            map_of(Some(own)) == map_of(robot.place) && map_of(robot.place) != Some(target);
-        let Some(place) = atlas.anchor_in(target, found.shift * pose).filter(|_| is_current) else {
+        let is_current = robot.root == Some(root)
+            && atlas.resolve(root).is_some_and(|(now, _)| now == map)
+            && robot.quest.standing != Standing::Parted
+            && (map == target) == (robot.quest.standing == Standing::OnTrust);
+        if !is_current {
             return;
-        };
-        atlas.attach(own, place, (found.score, found.overlap), hinted);
-        if std::mem::take(&mut robot.quest).is_lost {
-            atlas.events.push_back(Event::Found(robot.id));
         }
-        robot.doubt = Some(found.sigma);
+        if found.verdict == Verdict::Refuted {
+            robot.quest.standing = Standing::Misled;
+            let is_own = |joined: MapId| atlas.root(joined) == root.node;
+            let merge = atlas.merges().into_iter().find(|merge| is_own(merge.joined));
+            return merge.into_iter().for_each(|merge| _ = atlas.undo(merge.id));
+        }
+        // While it is a guess, the robot's own place matters more than that of its start.
+        let shift = if found.verdict == Verdict::Sure { found.first } else { found.last };
+        if map == target {
+            move_root(root, shift * root_pose, atlas);
+        } else if let Some(place) = atlas.anchor_in(target, shift * root_pose) {
+            let hinted = clue.is_some_and(|clue| clue.is_stated);
+            atlas.attach(root, tied_nearby(place, atlas), (found.score, found.overlap), hinted);
+        } else {
+            return;
+        }
+        if robot.quest.is_lost {
+            atlas.events.push_back(Event::Found(id));
+        }
+        if found.verdict == Verdict::Rough {
+            robot.quest = Quest { clue, standing: Standing::OnTrust, is_lost: false };
+            robot.guess_sigma = found.sigma;
+            return;
+        }
+        let bend = found.last * found.first.inverse();
+        let place = robot.place.map(|place| tied_nearby(shifted(place, bend, atlas), atlas));
+        (robot.quest, robot.doubt) = (Quest::default(), Some(found.sigma));
         robot.sigma = (robot.sigma.0.hypot(found.sigma.0), robot.sigma.1.hypot(found.sigma.1));
-        self.crooked.insert(robot.id);
+        self.move_stops(done.moves, atlas);
+        self.robots.entry(id).and_modify(|robot| robot.place = place);
+        self.crooked.insert(id);
+    }
+}
+
+/// Moves the frame of a chain that has joined a map, with all that hangs on it.
+fn move_root(root: Anchor, pose: Pose<Map>, atlas: &mut Atlas) {
+    atlas.set_pose(root.node, pose.cast());
+    for edge in atlas.vertex(root.node).edges.clone() {
+        let pose = atlas.vertex(root.node).pose.to(atlas.vertex(edge.to).pose);
+        atlas.connect(root.node, edge.to, edge.kind, Estimate { pose, ..edge.step });
     }
 }

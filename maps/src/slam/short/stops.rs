@@ -69,6 +69,13 @@ impl Drawing {
     }
 }
 
+/// A stop's step to a better place, and its drawing there.
+pub(super) struct Move {
+    pub key: Key,
+    pub step: Pose<Body>,
+    pub drawing: Option<Drawing>,
+}
+
 /// Shows `drawing` at `place` in place of the sketch with that `key`.
 fn show(key: u64, place: Anchor, drawing: Option<Drawing>, atlas: &mut Atlas) {
     match drawing {
@@ -132,14 +139,7 @@ impl Stops {
         self.by_robot.get(&robot)?.get(&number)
     }
 
-    /// Moves a stop by `step`, with its sketch or with a new `drawing`.
-    pub fn shift(
-        &mut self,
-        key: Key,
-        step: Pose<Body>,
-        drawing: Option<Drawing>,
-        atlas: &mut Atlas,
-    ) {
+    pub fn shift(&mut self, Move { key, step, drawing }: Move, atlas: &mut Atlas) {
         if let Some(stop) = self.by_robot.get_mut(&key.0).and_then(|stops| stops.get_mut(&key.1)) {
             stop.place = super::tied_nearby(stop.place.then(step), atlas);
             show(key.1, stop.place, drawing, atlas);

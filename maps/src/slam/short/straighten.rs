@@ -3,20 +3,19 @@
 //! The tracker places each patch by those before it and never looks back. This spreads over a
 //! whole loop the error that shows where it closes, where two robots' maps meet, or at a fix.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use nalgebra::Matrix3;
 
-use super::stops::{Drawing, Key};
-use super::{Context, ShortSighted};
+use super::stops::{Drawing, Key, Move};
+use super::survey::Survey;
+use super::{Context, ShortSighted, shifted};
 use crate::geometry::{Body, Map, Pose};
-use crate::grid::OccupancyGrid;
 use crate::localise::{Patch, Reference, SensorModel};
 use crate::slam::atlas::Atlas;
 use crate::slam::estimate::{Rigid, diagonal};
 use crate::slam::graph::{Constraint, Problem};
-use crate::slam::types::{Anchor, MapId, RobotId};
+use crate::slam::types::{MapId, RobotId};
 
 /// The stops that one job takes, while the robots are at work and at the end.
 const MOST_STOPS: (usize, usize) = (100, 1000);
@@ -38,23 +37,24 @@ pub(crate) struct Job {
     map: (MapId, Option<u64>),
     /// Oldest first.
     entries: Vec<Entry>,
-    survey: Option<Arc<OccupancyGrid>>,
+    survey: Option<Survey>,
     model: SensorModel,
 }
 
 pub(crate) struct Done {
     map: (MapId, Option<u64>),
-    /// Each stop's old pose, its new one, and its drawing there.
-    moves: Vec<(Key, Pose<Map>, Pose<Map>, Option<Drawing>)>,
+    moves: Vec<Move>,
 }
 
 impl Job {
     pub fn run(self) -> Done {
-        let survey = self.survey.as_deref();
+        let survey = self.survey.as_ref().map(|survey| &*survey.grid);
         let own: Vec<_> =
             self.entries.iter().map(|entry| Reference::of_patch(&entry.patch)).collect();
         let surveyed = |entry: &Entry| {
-            Some(Reference::of_survey(survey?, entry.pose.position(), entry.patch.reach()))
+            let (centre, extent) = (entry.pose.position(), entry.patch.reach() + 0.2);
+            let survey = self.survey.as_ref().filter(|_| !entry.patch.marks.is_empty())?;
+            Some(Reference::of_survey(&survey.walls(centre, extent), centre, extent))
         };
         let surveyed: Vec<_> = self.entries.iter().map(surveyed).collect();
 
@@ -92,7 +92,8 @@ impl Job {
             let is_due = survey.is_some()
                 || step.position().coords().norm() + step.heading().abs() > NOT_WORTH_MOVING;
             is_due.then(|| {
-                (entry.key, entry.pose, pose, Drawing::new(&entry.patch, pose, self.model, survey))
+                let drawing = Drawing::new(&entry.patch, pose, self.model, survey);
+                Move { key: entry.key, step, drawing }
             })
         });
         Done { map: self.map, moves: moved.collect() }
@@ -152,8 +153,8 @@ impl ShortSighted {
     pub(super) fn straighten_job(&mut self, id: RobotId, context: &Context) -> Option<Job> {
         let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
         robot.stops_unstraightened = 0;
-        let (map, here) = atlas.resolve(robot.place?)?;
-        let entries = self.stops.in_map(map, atlas).map(|(key, pose, stop)| {
+        let (map, here) = atlas.resolve(robot.place.filter(|_| !robot.is_on_trust())?)?;
+        let entries = self.placed_stops(map, atlas).map(|(key, pose, stop)| {
             let fix = stop.fix.and_then(|fix| {
                 let (_, pose) = atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
                 Some((pose, information(fix.sigma_m.hypot(0.02), fix.sigma_rad.hypot(0.02))))
@@ -170,31 +171,27 @@ impl ShortSighted {
     }
 
     pub(super) fn apply_straighten(&mut self, done: Done, atlas: &mut Atlas) {
-        if atlas.epoch(done.map.0) != done.map.1 {
-            return;
+        if atlas.epoch(done.map.0) == done.map.1 {
+            self.move_stops(done.moves, atlas);
         }
-        let mut shifts = BTreeMap::new();
-        for (key, old, new, drawing) in done.moves {
-            let Some(rows) = self.stops.get(key).map(|stop| stop.rows.clone()) else { continue };
-            let shift = new * old.inverse();
-            self.stops.shift(key, old.to(new), drawing, atlas);
-            let Some(robot) = self.robots.get_mut(&key.0) else { continue };
+    }
+
+    /// Moves stops, each with its part of the trajectory. A robot goes with its last stop, unless
+    /// it has since been measured against others.
+    pub(super) fn move_stops(&mut self, moves: Vec<Move>, atlas: &mut Atlas) {
+        for moved in moves {
+            let (id, number) = moved.key;
+            let Some(stop) = self.stops.get(moved.key) else { continue };
+            let Some((_, old)) = atlas.resolve(stop.place) else { continue };
+            let (rows, shift) = (stop.rows.clone(), old * moved.step * old.inverse());
+            self.stops.shift(moved, atlas);
+            let Some(robot) = self.robots.get_mut(&id) else { continue };
             for (_, anchor) in robot.trajectory.get_mut(rows).unwrap_or_default() {
                 *anchor = shifted(*anchor, shift, atlas);
             }
-            // A robot goes with its last stop, unless it has since been measured against others.
-            if robot.last_stop == Some(key.1) {
-                shifts.insert(key.0, shift);
+            if robot.last_stop == Some(number) {
+                robot.place = robot.place.map(|place| shifted(place, shift, atlas));
             }
         }
-        for (id, shift) in shifts {
-            self.robots.entry(id).and_modify(|robot| {
-                robot.place = robot.place.map(|place| shifted(place, shift, atlas))
-            });
-        }
     }
-}
-
-fn shifted(anchor: Anchor, shift: Pose<Map, Map>, atlas: &Atlas) -> Anchor {
-    atlas.resolve(anchor).map_or(anchor, |(_, pose)| anchor.then(pose.to(shift * pose)))
 }

@@ -2,6 +2,7 @@
 
 use super::robot::Robot;
 use super::stops::{Drawing, Fix, Stop, show_draft};
+use super::survey::Survey;
 use super::{Context, ShortSighted, tied_nearby};
 use crate::geometry::{Map, Odom, Point, Pose};
 use crate::localise::{Input, Placed, SensorModel, Surroundings, Tracker};
@@ -20,6 +21,7 @@ pub(crate) struct Job {
     tracker: Box<Tracker>,
     inputs: Vec<Input>,
     around: Surroundings,
+    survey: Option<Survey>,
     model: SensorModel,
     /// The rows of the robot's trajectory so far.
     rows: usize,
@@ -44,6 +46,10 @@ pub(crate) struct Done {
 impl Job {
     pub fn run(mut self) -> Done {
         let began_at = self.tracker.estimate().pose;
+        if let Some(survey) = self.survey.as_ref().filter(|_| self.around.survey.is_some()) {
+            // It drives on while its readings wait.
+            self.around.walls = survey.walls(began_at.position(), self.tracker.extent() + 0.2);
+        }
         let mut progress = self.tracker.advance(self.inputs, &mut self.around);
         if self.is_last || self.fix.is_some() {
             self.tracker.close(&mut self.around, &mut progress);
@@ -52,7 +58,7 @@ impl Job {
             self.tracker.fuse(frame * self.tracker.odometry(), fix.sigma_m, fix.sigma_rad);
         }
         let draw = |placed: &Placed| {
-            let survey = self.around.survey.as_deref();
+            let survey = self.survey.as_ref().map(|survey| &*survey.grid);
             placed.is_sure.then(|| Drawing::new(&placed.patch, placed.pose, self.model, survey))?
         };
         let closed = progress.closed.into_iter().map(|placed| (draw(&placed), placed));
@@ -81,17 +87,31 @@ impl ShortSighted {
         if let Some((metres, radians)) = robot.doubt.take() {
             tracker.doubt(metres, radians);
         }
+        // To a robot that is placed on trust, another's dock says where all of its own map lies.
+        let (is_on_trust, root) = (robot.is_on_trust(), robot.root.map(|root| root.node));
+        if let Some((odometry, fix)) =
+            robot.fix.take_if(|(_, fix)| is_on_trust && Some(fix.place.node) != root)
+            && let Some(place) = robot.place
+        {
+            robot.follow(place.then(robot.matched_at.to(odometry)), fix.place);
+        }
         let fix = robot.fix.take().and_then(|(odometry, fix)| {
             let (_, pose) = context.atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
             Some((fix, pose * odometry.inverse()))
         });
         let (inputs, rows) = (std::mem::take(&mut robot.waiting), robot.trajectory.len());
-        let around = self.surroundings(id, map, pose.position(), tracker.reach(), context);
+        let mut around = self.surroundings(id, map, pose.position(), tracker.reach(), context);
+        let survey = context.survey(map);
+        if !is_on_trust {
+            around.grid = Some(context.gallery.picture(map).grid.clone());
+            around.survey = survey.as_ref().map(|survey| survey.grid.clone());
+        }
         Some(Job {
             robot: id,
             tracker,
             inputs,
             around,
+            survey,
             model: self.model,
             rows,
             fix,
@@ -108,9 +128,15 @@ impl ShortSighted {
         context: &Context,
     ) -> Surroundings {
         let distance = |pose: Pose<Map>| pose.position().distance(here);
-        let stops = self.stops.in_map(map, context.atlas);
-        let mut stops: Vec<_> =
-            stops.filter(|(_, pose, _)| distance(*pose) < reach + 1.5).collect();
+        let mut stops: Vec<_> = match self.robots.get(&id).filter(|robot| robot.is_on_trust()) {
+            Some(robot) => {
+                let own = self.stops.of_robot(id, map, context.atlas);
+                own.filter(|(.., stop)| robot.root.is_some_and(|it| it.node == stop.place.node))
+                    .collect()
+            }
+            None => self.placed_stops(map, context.atlas).collect(),
+        };
+        stops.retain(|(_, pose, _)| distance(*pose) < reach + 1.5);
         stops.sort_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
         stops.truncate(MOST_NEARBY);
         stops.sort_by_key(|((_, number), ..)| *number);
@@ -126,12 +152,11 @@ impl ShortSighted {
             .chain(lidar)
             .filter(|(at, _)| at.map == map && distance(at.pose) < TEAMMATE_RANGE);
         Surroundings {
-            grid: Some(context.gallery.picture(map).grid.clone()),
-            survey: context.survey(map),
             patches: stops.into_iter().map(|(_, pose, stop)| (pose, stop.patch.clone())).collect(),
             teammates: near
                 .map(|(at, radius)| (at.pose.position(), radius + at.sigma_m.min(0.1)))
                 .collect(),
+            ..Surroundings::default()
         }
     }
 
@@ -139,6 +164,7 @@ impl ShortSighted {
         let id = done.robot;
         let Some(robot) = self.robots.get_mut(&id) else { return };
         let (estimate, odometry) = (*done.tracker.estimate(), done.tracker.odometry());
+        robot.waking.take_if(|_| done.draft.is_some() && done.tracker.has_looked_round());
         robot.tracker = Some(done.tracker);
         if robot.fix.is_some() || self.is_finishing && !robot.waiting.is_empty() {
             self.ready.insert(id);
@@ -146,24 +172,26 @@ impl ShortSighted {
         // A hint may have put the robot on a new chain meanwhile.
         let Some(base) = robot.place.filter(|_| !robot.is_astray) else { return };
         let anchor = |pose: Pose<Map>| base.then(done.began_at.to(pose));
+        let is_on_trust = robot.is_on_trust();
+        let tied = |pose, atlas: &Atlas| match is_on_trust {
+            true => anchor(pose),
+            false => tied_nearby(anchor(pose), atlas),
+        };
 
         let count = done.closed.len();
         for (index, (placed, drawing)) in done.closed.into_iter().enumerate() {
-            let place = tied_nearby(anchor(placed.pose), atlas);
+            let place = tied(placed.pose, atlas);
             let rows = robot.close_rows(place, &placed, done.rows);
             let (before, fix) = (robot.last_stop.take(), done.fix.filter(|_| index + 1 == count));
-            if drawing.is_some() || fix.is_some() && before.is_some() || placed.has_landmarks() {
+            let is_needed = is_on_trust || fix.is_some() && before.is_some();
+            if is_needed || drawing.is_some() || placed.has_landmarks() {
                 let since = before.map(|number| (number, placed.step));
                 let stop = Stop { place, patch: placed.patch, since, fix, rows };
                 robot.last_stop = Some(self.stops.add(id, stop, drawing, atlas));
                 robot.stops_unstraightened += if fix.is_some() { STRAIGHTEN_EVERY } else { 1 };
             }
         }
-        let here = if count > 0 {
-            tied_nearby(anchor(estimate.pose), atlas)
-        } else {
-            anchor(estimate.pose)
-        };
+        let here = if count > 0 { tied(estimate.pose, atlas) } else { anchor(estimate.pose) };
         match done.draft {
             Some((pose, drawing)) => show_draft(id, anchor(pose), drawing, atlas),
             None if count > 0 => show_draft(id, here, None, atlas),
@@ -177,7 +205,7 @@ impl ShortSighted {
         if robot.stops_unstraightened >= STRAIGHTEN_EVERY || self.is_finishing {
             self.crooked.insert(id);
         }
-        if robot.quest.is_due(atlas.now) || self.is_finishing {
+        if robot.pace.is_due(atlas.now) || self.is_finishing {
             self.seeking.insert(id);
         }
     }

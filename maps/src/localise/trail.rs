@@ -1,0 +1,184 @@
+//! What a robot has seen along its way, and a particle filter that runs along it.
+//!
+//! The robot's own map is smooth but bent. Each particle is a guess at where that map lies in
+//! another, and is shaken a little for every metre, so it can follow the bend.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use nalgebra::Matrix3;
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64Mcg;
+
+use super::field::{Evidence, Field, SPACING, effective_count, moments, weights};
+use super::patch::Patch;
+use crate::geometry::{Body, Map, Point, Pose, Vector};
+use crate::grid::Cell;
+
+/// How fast a tracked trail bends: metres and radians for the root of each metre.
+const BENDING: (f64, f64) = (0.02, 1.3_f64.to_radians());
+/// Metres' worth of bending that keeps particles apart where the robot saw much from one place.
+const LEAST_BEND: f64 = 0.12;
+/// More pieces of wall than this at once would leave too few particles standing.
+const WALLS_A_LEG: usize = 6;
+/// The first so many metres of a trail are as good as rigid.
+const RIGID: f64 = 0.7;
+
+/// The patches that a robot drew in its own map, as evidence in a frame amid them.
+pub(crate) struct Trail {
+    pub(super) frame: Pose<Map>,
+    legs: Vec<Leg>,
+    pub(super) whole: Evidence,
+}
+
+/// A part of a trail, and what it added to those before it.
+struct Leg {
+    /// The robot at its end.
+    pose: Pose<Body>,
+    /// Metres from the trail's start.
+    travelled: f64,
+    evidence: Evidence,
+}
+
+/// Where the trail's frame lies, for its start and for its end.
+#[derive(Clone, Copy)]
+pub(super) struct Lie {
+    pub first: Pose<Map>,
+    pub last: Pose<Map>,
+}
+
+/// What became of a set of particles.
+pub(super) struct Course {
+    pub lie: Lie,
+    /// Of the robot's last pose.
+    pub covariance: Matrix3<f64>,
+    pub log_likelihood: f64,
+}
+
+impl Trail {
+    /// `patches` are oldest first. `None` if there are none.
+    pub fn new(patches: &[(Pose<Map>, Arc<Patch>)]) -> Option<Self> {
+        let middle = patches.iter().map(|(pose, _)| pose.position().coords()).sum::<Vector>();
+        let middle = Point::ORIGIN + middle / patches.len() as f64;
+        let distance = |pose: &Pose<Map>| pose.position().distance(middle);
+        let poses = patches.iter().map(|patch| patch.0);
+        let frame = poses.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+
+        let mut trail = Self { frame, legs: Vec::new(), whole: Evidence::default() };
+        let (mut floor_seen, mut travelled, mut last) = (BTreeSet::new(), 0.0, patches[0].0);
+        for (pose, patch) in patches {
+            travelled += pose.position().distance(std::mem::replace(&mut last, *pose).position());
+            let mut evidence = Evidence::of(patch).moved(frame.to(*pose));
+            // Seeing the same wall again is no new evidence of where it is.
+            evidence.walls.retain(|wall| {
+                let is_new = !trail.whole.walls.iter().any(|old| old.repeats(wall));
+                trail.whole.walls.extend(is_new.then_some(*wall));
+                is_new
+            });
+            evidence
+                .floor
+                .retain(|point| floor_seen.insert(Cell::containing(point.x, point.y, SPACING.1)));
+            trail.whole.floor.extend(&evidence.floor);
+            trail.add_legs(frame.to(*pose), travelled, &evidence);
+        }
+        Some(trail)
+    }
+
+    fn add_legs(&mut self, pose: Pose<Body>, travelled: f64, evidence: &Evidence) {
+        let count = evidence.walls.len().div_ceil(WALLS_A_LEG).max(1);
+        if self.legs.len() > 1 && self.legs.last().is_some_and(|leg| leg.evidence.is_empty()) {
+            self.legs.pop();
+        }
+        self.legs.extend((0..count).map(|part| Leg {
+            pose,
+            travelled,
+            evidence: Evidence {
+                walls: evidence.walls.iter().skip(part).step_by(count).copied().collect(),
+                floor: evidence.floor.iter().skip(part).step_by(count).copied().collect(),
+            },
+        }));
+    }
+
+    /// The robot's first pose, in its own map.
+    pub(super) fn start(&self) -> Pose<Map> {
+        self.frame * self.legs[0].pose
+    }
+
+    /// Each part's evidence, with the pose of the trail's frame for it.
+    pub(super) fn laid(&self, lie: Lie) -> impl Iterator<Item = (&Evidence, Pose<Map>)> {
+        let length = self.legs.last().map_or(0.0, |leg| leg.travelled).max(RIGID);
+        self.legs.iter().map(move |leg| {
+            let pose = (lie.first * leg.pose).lerp(lie.last * leg.pose, leg.travelled / length);
+            (&leg.evidence, pose * leg.pose.inverse())
+        })
+    }
+
+    /// Runs a particle filter along the trail, from these poses of its frame.
+    pub(super) fn follow(&self, field: &Field, starts: &[Pose<Map>], rng: &mut Pcg64Mcg) -> Course {
+        let mut particles: Vec<_> =
+            starts.iter().map(|&pose| Lie { first: pose, last: pose }).collect();
+        let (mut scores, mut log_likelihood) = (vec![0.0; particles.len()], 0.0);
+        let (mut shaken_at, mut owed) = (0.0, 0.0);
+        for leg in &self.legs {
+            let bend = leg.travelled - shaken_at + owed;
+            if bend >= LEAST_BEND {
+                let spread = (BENDING.0 * bend.sqrt(), BENDING.1 * bend.sqrt());
+                for Lie { first, last } in &mut particles {
+                    *last = shaken(*last, leg.pose, spread, rng);
+                    *first = if leg.travelled < RIGID { *last } else { *first };
+                }
+                (shaken_at, owed) = (leg.travelled, 0.0);
+            }
+            for (particle, score) in particles.iter().zip(&mut scores) {
+                *score += field.score(&leg.evidence, particle.last);
+            }
+            let weights = weights(&scores, 1.0);
+            if effective_count(&weights) < 0.5 * particles.len() as f64 {
+                log_likelihood += log_mean_exp(&scores);
+                particles = resample(&particles, &weights, rng);
+                scores.fill(0.0);
+                owed = LEAST_BEND;
+            }
+        }
+        let weights = weights(&scores, 1.0);
+        let mean = |robot: Pose<Body>, frame: fn(&Lie) -> Pose<Map>| {
+            let poses: Vec<_> = particles.iter().map(|lie| frame(lie) * robot).collect();
+            let (pose, covariance) = moments(poses[0], &poses, &weights);
+            (pose * robot.inverse(), covariance)
+        };
+        let (first, _) = mean(self.legs[0].pose, |lie| lie.first);
+        let (last, covariance) = mean(self.legs[self.legs.len() - 1].pose, |lie| lie.last);
+        let log_likelihood = log_likelihood + log_mean_exp(&scores);
+        Course { lie: Lie { first, last }, covariance, log_likelihood }
+    }
+}
+
+/// `frame` moved at random by about so many metres and radians, as seen from the pose `about`.
+pub(super) fn shaken(
+    frame: Pose<Map>,
+    about: Pose<Body>,
+    (metres, radians): (f64, f64),
+    rng: &mut Pcg64Mcg,
+) -> Pose<Map> {
+    let [x, y, turn]: [f64; 3] = std::array::from_fn(|_| rng.sample(StandardNormal));
+    frame * about * Pose::<Body>::new(x * metres, y * metres, turn * radians) * about.inverse()
+}
+
+/// Low-variance resampling: one draw, then even steps through the weights.
+pub(super) fn resample<T: Copy>(particles: &[T], weights: &[f64], rng: &mut Pcg64Mcg) -> Vec<T> {
+    let (mut chosen, mut owed) =
+        (Vec::with_capacity(particles.len()), rng.random_range(0.0..0.999));
+    for (&particle, weight) in particles.iter().zip(weights) {
+        owed += weight * particles.len() as f64;
+        chosen.extend(std::iter::repeat_n(particle, owed as usize));
+        owed = owed.fract();
+    }
+    chosen.resize(particles.len(), particles[0]);
+    chosen
+}
+
+fn log_mean_exp(scores: &[f64]) -> f64 {
+    let best = scores.iter().copied().fold(f64::MIN, f64::max);
+    best + (scores.iter().map(|score| (score - best).exp()).sum::<f64>() / scores.len() as f64).ln()
+}
