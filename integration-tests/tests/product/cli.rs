@@ -14,9 +14,7 @@ fn running() -> (Site, [Process; 2]) {
     let mut site = Site::default();
     let emulator = site.emulate(&["--robots", "pi"]);
     let server = site.serve();
-    wait_for("a map", || {
-        site.json(&["status"])["maps"][0]["free_area"].as_f64().filter(|&a| a > 1.0)
-    });
+    crate::await_map(&site, "pi-1");
     (site, [server, emulator])
 }
 

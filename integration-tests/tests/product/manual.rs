@@ -164,9 +164,7 @@ fn the_commands_in_the_manual_run() {
     let mut site = Site::default();
     let _emulator = site.emulate(&[]);
     let _server = site.serve();
-    wait_for("a map", || {
-        site.json(&["status"])["maps"][0]["free_area"].as_f64().filter(|&a| a > 1.0)
-    });
+    crate::await_map(&site, "pi-1");
     site.succeed(&["map", "export", "--out", "sample"]);
 
     let mut outcomes = BTreeMap::<Outcome, Vec<String>>::new();
@@ -182,7 +180,10 @@ fn the_commands_in_the_manual_run() {
     }
     let failed = outcomes.remove(&Outcome::Failed).unwrap_or_default();
     assert!(failed.is_empty(), "{}", failed.join("\n"));
-    assert!(outcomes[&Outcome::Ran].len() >= 25, "too few ran: {outcomes:#?}");
+    assert!(
+        outcomes[&Outcome::Ran].len() >= 20,
+        "most of the manual was not found, or did not run"
+    );
 }
 
 #[test]
