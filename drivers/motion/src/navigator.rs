@@ -275,9 +275,10 @@ impl Navigator {
         while let Some(mut fan) = self.waiting.pop_front_if(|fan| fan.span().1 <= known_until) {
             let (began, ended) = fan.span();
             let Some(pose) = self.track.at(fan.time) else { continue };
+            let mut angles = Vec::new();
             if began < ended {
                 let Some(velocity) = self.track.velocity_between(began, ended) else { continue };
-                fan.deskew(velocity, self.mount);
+                angles = fan.deskew(velocity, self.mount);
             }
             self.obstacles.see(&fan, pose, self.mount, &self.footprint, self.reach);
             self.swept = Some((began, ended));
@@ -286,6 +287,7 @@ impl Navigator {
                 first_angle: fan.first_angle,
                 angle_step: fan.angle_step,
                 ranges: fan.ranges,
+                angles,
                 ..Default::default()
             };
             cx.report_at(ROBOT, fan.time, scan);

@@ -42,9 +42,11 @@ impl Fan {
     }
 
     /// Makes the sweep look as if taken all at once, from `mount` on a robot that moved at
-    /// `velocity`. A turn only stretches the fan. Of the sensor's travel, the part along each beam is
-    /// taken out; the part across it slides a point along the surface that it faces.
-    pub(crate) fn deskew(&mut self, velocity: Twist, mount: Pose<Body, Sensor>) {
+    /// `velocity`. A turn only stretches the fan, and travel along a beam changes its range.
+    ///
+    /// Travel across a beam changes its angle, which an even fan cannot hold, so the exact angles
+    /// are returned; none if the fan's own will do. Without them a corridor's walls come out bent.
+    pub(crate) fn deskew(&mut self, velocity: Twist, mount: Pose<Body, Sensor>) -> Vec<f32> {
         let (ahead, left) =
             (velocity.forward - velocity.turn * mount.y(), velocity.turn * mount.x());
         let (speed, heading) = (ahead.hypot(left), left.atan2(ahead) - mount.heading());
@@ -57,18 +59,18 @@ impl Fan {
         let travel = speed * self.time_step;
         self.time_step = 0.0;
         if (travel * middle).abs() < 1e-3 {
-            return;
+            return Vec::new();
         }
-        // The cosines of evenly spaced angles follow from the two before.
-        let angle = self.first_angle - heading;
-        let (mut previous, mut cos) = ((angle - self.angle_step).cos(), angle.cos());
-        let factor = 2.0 * self.angle_step.cos();
-        let mut moved = -travel * middle;
-        for range in &mut self.ranges {
-            *range = (*range + (moved * cos) as f32).abs();
-            (previous, cos) = (cos, factor * cos - previous);
-            moved += travel;
-        }
+        let step = Pose::<Sensor, Sensor>::new(0.0, 0.0, self.angle_step);
+        let mut beam = Point::polar(1.0, self.first_angle - heading);
+        let (mut angle, mut moved) = (self.first_angle, -travel * middle);
+        let correct = |range: &mut f32| {
+            *range = (*range + (moved * beam.x) as f32).abs();
+            let exact = angle - moved * beam.y / f64::from(range.max(0.1));
+            (beam, angle, moved) = (step * beam, angle + self.angle_step, moved + travel);
+            exact as f32
+        };
+        self.ranges.iter_mut().map(correct).collect()
     }
 
     /// The index of the beam that points at `point`, if any does.
@@ -132,6 +134,18 @@ mod tests {
         for (beam, &range) in fan.ranges.iter().enumerate() {
             let angle = fan.first_angle + beam as f64 * fan.angle_step;
             assert!((Point::<Body>::polar(range.into(), angle).x - 2.0).abs() < 0.007);
+        }
+    }
+
+    #[test]
+    fn a_wall_beside_the_way_is_straight_by_the_exact_angles() {
+        let to_wall = |beam: i32| (1.0 / (1.57 + f64::from(beam) * 0.006).sin()) as f32;
+        let mut fan = Fan::new(Timestamp::ZERO, 0.67, 0.006, (-150..=150).map(to_wall).collect());
+        fan.time_step = 1e-4;
+        let angles = fan.deskew(Twist { forward: 0.6, turn: 0.0 }, Pose::identity());
+        assert_eq!(angles.len(), fan.ranges.len());
+        for (angle, range) in angles.into_iter().zip(fan.ranges) {
+            assert!((range * angle.sin() - 1.0).abs() < 2e-4);
         }
     }
 }

@@ -57,7 +57,10 @@ pub fn worst_scan_error<D: Driver>(rig: &mut Rig<D>, frame: Pose<Floor, Odom>) -
     let mount: Pose<Body, Sensor> = robot.description.sensors[0].mount.unwrap().try_into().unwrap();
     let error = |(_, scan): (f64, v1::Scan)| {
         let reckoned: Pose<Odom> = scan.odometry.unwrap().pose.unwrap().try_into().unwrap();
-        let angle = |beam: u32| scan.first_angle + f64::from(beam) * scan.angle_step;
+        let angle = |beam: u32| match scan.angles.get(beam as usize) {
+            Some(&exact) => exact.into(),
+            None => scan.first_angle + f64::from(beam) * scan.angle_step,
+        };
         let hits = scan.ranges.iter().zip(0..).filter(|(range, _)| **range < 2.5);
         let points =
             hits.map(|(&range, i)| frame * reckoned * mount * Point::polar(range.into(), angle(i)));
