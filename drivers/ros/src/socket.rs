@@ -35,7 +35,8 @@ pub struct Socket {
 impl Socket {
     /// Begins the handshake with the server at `address`, as the operator gave it.
     pub fn connect(address: &str) -> Self {
-        let rest = address.split_once("://").map_or(address, |(_, rest)| rest);
+        // A device's path says nothing of the server at its other end.
+        let rest = address.split_once("://").map_or("localhost", |(_, rest)| rest);
         let (host, path) = rest.split_once('/').unwrap_or((rest, ""));
         let request = format!(
             "GET /{path} HTTP/1.1\r\nHost: {host}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
@@ -199,6 +200,12 @@ mod tests {
         assert!(socket.take_output().starts_with(b"GET / HTTP/1.1\r\nHost: robot:80\r\n"));
         socket.feed(b"HTTP/1.1 404 Not Found\r\n\r\n");
         assert!(socket.poll().unwrap_err().contains("404 Not Found"));
+    }
+
+    #[test]
+    fn only_a_url_gives_the_path_that_is_asked_for() {
+        let asks = |address, line: &[u8]| Socket::connect(address).take_output().starts_with(line);
+        assert!(asks("ws://proxy/robot/1", b"GET /robot/1 ") && asks("/dev/pts/3", b"GET / "));
     }
 
     #[test]
