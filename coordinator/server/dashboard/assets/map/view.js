@@ -86,16 +86,15 @@ function frame(now) {
   const share = (/** @type {number} */ lag) => (isStill ? 1 : 1 - Math.exp(-elapsed / lag));
 
   const pen = sizedPen();
+  const isArranging = table.arrange(state.grids, camera.aspect, share(VIEW_LAG_MS));
+  const ghosts = merging.ghosts(table.sheets, now, !lessMotion.matches);
+  // The view holds still under a zone that is being drawn, and for a merge to be seen.
+  const follows = camera.isFitting && !tools.isHalfway && ghosts.length === 0;
   const moving = [
-    table.arrange(state.grids, camera.aspect, share(VIEW_LAG_MS)),
-    // The ground does not move under a zone that is being drawn.
-    camera.isFitting &&
-      !tools.isHalfway &&
-      table.extent &&
-      camera.approach(table.extent, share(VIEW_LAG_MS)),
+    isArranging,
+    follows && table.extent && camera.approach(table.extent, share(VIEW_LAG_MS)),
     moveFigures(share(ROBOT_LAG_MS)),
   ];
-  const ghosts = merging.ghosts(table.sheets, now, !lessMotion.matches);
   draw(pen, ghosts);
   if (ghosts.length > 0 || moving.some(Boolean)) redraw();
 }

@@ -13,7 +13,7 @@ import { showRows } from "./rows.js";
 export function showPlaces() {
   observe(["site", "link"], () => {
     const { maps, merges, zones } = state.site;
-    const rows = [...maps.map(mapRow), ...merges.map(mergeRow), ...zones.map(zoneRow)];
+    const rows = [...maps.map(mapRow), ...merges.toReversed().map(mergeRow), ...zones.map(zoneRow)];
     showRows(find("#places"), rows);
   });
 
@@ -44,11 +44,13 @@ function mapRow({ id, free_area, robots }) {
  */
 function mergeRow(merge) {
   const { id, score, pinned } = merge;
+  // A robot whose start was stated is joined before there are walls to compare.
+  const grounds = score > 0 ? `${percent(score)} agreement` : "by a hint";
   const run = () => order("UndoMerge", { id }, `Merge ${id} is undone.`);
   return {
     key: `merge ${id}`,
     look: ["merge", "plain"],
-    title: `Merge ${id} · ${percent(score)} agreement${pinned ? " · pinned" : ""}`,
+    title: `Merge ${id} · ${grounds}${pinned ? " · pinned" : ""}`,
     detail: newcomers(merge),
     action: { label: "Undo", asksFirst: true, run },
   };
