@@ -23,7 +23,7 @@ const NOISE: f64 = 0.01;
 /// Floor within this many metres of a beam counts as seen: nothing of a robot's size hides there.
 const BEAM_COVER: f64 = 0.055;
 /// Metres from the side of the way within which a hit calls for a closer look.
-const BESIDE: f64 = 0.08;
+const BESIDE: f64 = 0.12;
 
 #[derive(Clone, Copy, Debug)]
 struct Ray {
@@ -137,7 +137,7 @@ impl Lookout {
         };
         let unseen = [1.0, -1.0].into_iter().filter_map(|side| {
             let ahead = |share: f64| sign * (bumper + near + (far - near) * share);
-            let lane = |share: f64| Point::new(ahead(share), side * (edge - 0.02));
+            let lane = |share: f64| Point::new(ahead(share), side * (edge - 0.01));
             if !(0..=8).all(|step| is_seen(lane(f64::from(step) / 8.0), BEAM_COVER)) {
                 return Some(lane(0.5));
             }
@@ -201,10 +201,10 @@ mod tests {
     #[test]
     fn the_robot_glances_until_both_sides_of_its_way_are_seen() {
         let (lookout, here) = (&mut Lookout::default(), Pose::identity());
-        show(lookout, 10, [0; 4], 0.0);
+        show(lookout, 12, [0; 4], 0.0);
         let turn = lookout.glance(&body(), here, here, 0.6).unwrap();
-        assert!((turn.to_degrees() + 21.0).abs() < 2.0, "{turn}");
-        show(lookout, 80, [0; 4], 1.0);
+        assert!((turn.to_degrees() + 24.0).abs() < 2.0, "{turn}");
+        show(lookout, 78, [0; 4], 1.0);
         assert_eq!(lookout.glance(&body(), here, here, 0.6), None);
     }
 }

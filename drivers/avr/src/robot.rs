@@ -43,14 +43,22 @@ enum Session {
     },
 }
 
+/// What has become of the handshake, which a binary robot sends only once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Greeting {
+    /// It has come or it never will, and the robot may be confirmed.
+    Over,
+    Awaited,
+    Unusable,
+}
+
 #[derive(Debug)]
 pub struct Robot {
     id: RobotId,
     settings: Settings,
     pub channel: Channel,
     body: Option<Body>,
-    /// Whether a handshake is on its way or was unusable, so that none should be assumed.
-    awaits_handshake: bool,
+    greeting: Greeting,
     odometer: Odometer,
     session: Session,
 }
@@ -68,7 +76,7 @@ impl Robot {
             settings,
             channel,
             body: None,
-            awaits_handshake: false,
+            greeting: Greeting::Over,
             odometer: Odometer::default(),
             session: Session::Silent { lost: None, call_at: cx.now() },
         };
@@ -109,8 +117,9 @@ impl Robot {
                 self.session = Session::Silent { lost: None, call_at: cx.now() + GONE };
                 self.channel.withdraw_orders();
                 self.odometer.rebooted();
-                self.awaits_handshake = true;
-                cx.health(self.id, State::Connecting, "waiting for the robot's handshake", "");
+                self.greeting = Greeting::Awaited;
+                let help = "if this lasts, switch the robot off and on again";
+                cx.health(self.id, State::Connecting, "waiting for the robot's handshake", help);
             }
             Uplink::Handshake(handshake) => {
                 self.fall_silent("the robot lost its link", cx);
@@ -136,7 +145,7 @@ impl Robot {
     fn describe(&mut self, handshake: Handshake, cx: &mut Context) -> bool {
         let Handshake { width, length, axle, sensor_radii, sensor_headings, .. } = handshake;
         self.body = Body::new(handshake, &self.settings);
-        self.awaits_handshake = self.body.is_none();
+        self.greeting = if self.body.is_some() { Greeting::Over } else { Greeting::Unusable };
         match &self.body {
             Some(body) => cx.report(self.id, body.description(&self.settings)),
             None => {
@@ -151,8 +160,8 @@ impl Robot {
     }
 
     fn update(&mut self, update: Update, cx: &mut Context) {
-        if self.body.is_none() && !self.awaits_handshake {
-            cx.warn("a robot shook hands with an earlier host; the AVR robot's sizes are assumed");
+        if self.body.is_none() && self.greeting == Greeting::Over {
+            cx.warn("a robot's handshake was missed or could not be read; the AVR robot's sizes are assumed");
             self.describe(Handshake::assumed(), cx);
         }
         let (now, frame) = (cx.now(), self.odometer.epoch());
@@ -260,10 +269,13 @@ impl Robot {
             let detail = "the robot has dropped its connection, and asks for one only as it boots";
             cx.health(self.id, State::Failed, detail, "switch the robot off and on again");
         }
+        if self.greeting == Greeting::Awaited {
+            self.greeting = Greeting::Over;
+        }
         self.channel.search();
         if self.channel.is_delivered()
             && self.channel.bookmark().is_some()
-            && !self.awaits_handshake
+            && self.greeting == Greeting::Over
         {
             self.wake();
         }

@@ -14,6 +14,8 @@ use crate::settings::Settings;
 pub const STOPPING_GAP: f64 = 0.21;
 /// Metres short of a known obstacle at which an order is made to end by itself.
 const STANDING_GAP: f64 = 0.15;
+/// The share by which a range and the odometry together may overstate that distance.
+const RANGE_DOUBT: f64 = 0.04;
 /// Metres that a robot on a path may shift along its axis to find room to turn.
 const SHIFTS: [f64; 4] = [-0.06, 0.06, -0.12, 0.12];
 /// Metres that the tail would rather keep from things, since their edges lie between the beams.
@@ -70,7 +72,7 @@ impl Travel {
                     Some(it) if it.gap < STOPPING_GAP => {
                         return blocked("something is in the way", it.points);
                     }
-                    Some(it) => it.gap - STANDING_GAP,
+                    Some(it) => it.gap * (1.0 - RANGE_DOUBT) - STANDING_GAP,
                     None => f64::INFINITY,
                 };
                 self.survey = Some((pose, distance));

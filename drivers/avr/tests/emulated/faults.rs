@@ -226,3 +226,24 @@ fn bad_settings_are_refused_by_name() {
     assert!(refusal(&[("a", "{}"), ("b", "{}")]).contains("both have address 3"));
     assert!(refusal(&[("a", "{}"), ("b", r#"{"dialect": "text"}"#)]).contains("one speaks text"));
 }
+
+#[test]
+fn a_robot_whose_handshake_never_comes_is_confirmed_all_the_same() {
+    let (mut bench, radio) = (Bench::<Avr>::start("{}").unwrap(), Avr::PORTS[0]);
+    let frame = |text: &str| hex::decode(text.replace(' ', "")).unwrap();
+    bench.receive(radio, frame("01 05 03 01 02 9C 00"));
+    bench.take_written(radio);
+    let mut messages = Vec::new();
+    for _ in 0..120 {
+        bench.advance(Duration::from_millis(100));
+        for stuffed in bench.take_written(radio).split_inclusive(|&byte| byte == 0) {
+            let plain = cobs::decode_vec(&stuffed[..stuffed.len() - 1]).unwrap();
+            messages.extend((plain[3] == 0).then(|| plain[7]));
+            let mut ack = vec![0, 3, 1, 1, plain[4] + 1];
+            ack.push(crc::Crc::<u8>::new(&crc::CRC_8_MAXIM_DOW).checksum(&ack));
+            bench.receive(radio, [cobs::encode_vec(&ack), vec![0]].concat());
+        }
+    }
+    const CONFIRM: u8 = 6;
+    assert!(messages.contains(&CONFIRM), "{messages:?}");
+}

@@ -249,3 +249,10 @@ fn four_robots_on_one_dongle_move_at_once_each_by_its_own_orders() {
         }
     }
 }
+
+#[test]
+fn a_box_at_any_angle_that_may_only_clip_the_way_is_seldom_touched() {
+    let touched = (0..500).filter(|&seed| Rig::touches_a_random_box("avr", 45.0, seed)).count();
+    println!("{touched} of 500 boxes were touched");
+    assert!(touched <= 10);
+}
