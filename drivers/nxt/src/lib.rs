@@ -96,7 +96,7 @@ impl Driver for Nxt {
             Ok(Some(reply)) => match self.take(&exchange.request, reply, cx) {
                 Ok(()) => self.ask(cx),
                 Err(Upset(why)) => {
-                    self.leave_work(why, "", cx);
+                    self.leave_work(why, "if this lasts, switch the brick off and on again", cx);
                     self.greet(DRAIN, cx);
                 }
             },

@@ -1,5 +1,9 @@
 //! How an NXT motor runs to a limit.
 
+use std::time::Duration;
+
+/// A driven motor that stands still for this long would never reach its limit.
+pub const JAMMED_AFTER: Duration = Duration::from_secs(1);
 /// Degrees a second for each unit of regulated power.
 pub const DEGREES_PER_POWER: f64 = 9.0;
 /// At its limit a motor coasts on, by about this many seconds of its speed.

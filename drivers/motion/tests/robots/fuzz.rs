@@ -6,7 +6,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crc::{CRC_8_MAXIM_DOW, Crc};
+use fleet_driver_sdk::v1::health::State;
 use fleet_driver_sdk::v1::r#move::Kind;
+use fleet_driver_sdk::v1::progress::Outcome;
 use fleet_driver_sdk::v1::{self, report};
 use fleet_driver_sdk::{Driver, RobotId};
 use fleet_emulators::{FloorPlan, Noise, World};
@@ -150,6 +152,28 @@ fn session<D: Driver>(model: &str, settings: &Value, reframe: Reframe, seed: u64
         }
         rig.run(noise.uniform(0.2, 4.0));
     }
+    assert_recovers(&mut rig);
+}
+
+/// On a sound link again, the driver either works or tells the operator what to do.
+fn assert_recovers<D: Driver>(rig: &mut Rig<D>) {
+    rig.robot().tamper = Box::new(|_, bytes| bytes);
+    rig.robot().bench.halt(RobotId::FIRST);
+    let (mended, mut moves) = (rig.now(), 0..8);
+    loop {
+        rig.run(2.0);
+        let heard = rig.robots[0].scans.len();
+        rig.robot().begin(Kind::Sweep(v1::Sweep {}));
+        rig.run_until(60.0, |rig| rig.robots[0].progress.is_some());
+        let robot = &rig.robots[0];
+        let has_swept = robot.progress.as_ref().unwrap().outcome() == Outcome::Done;
+        let asks_for_help = robot.health.state() != State::Ready && !robot.health.help.is_empty();
+        if (has_swept && robot.scans.len() > heard) || (asks_for_help && rig.now() > mended + 15.0)
+        {
+            return;
+        }
+        assert!(moves.next().is_some(), "{:?} {:?}", robot.health, robot.progress);
+    }
 }
 
 /// Runs the sessions, taking the variants of a robot by turns.
@@ -169,6 +193,14 @@ fn fuzz<D: Driver>(variants: &[(&str, Value, Reframe)]) {
 fn the_nxt_driver_survives_damaged_traffic() {
     let variants = ["nxt", "nxt-aalborg"].map(|model| (model, json!({}), telegram as Reframe));
     fuzz::<fleet_driver_nxt::Nxt>(&variants);
+}
+
+#[test]
+fn damaged_counters_do_not_leave_the_nxt_driver_waiting_on_a_jammed_turret() {
+    let found = [("nxt", [122, 344]), ("nxt-aalborg", [109, 151]), ("nxt-aalborg", [1209, 1775])];
+    for (model, seed) in found.into_iter().flat_map(|(model, seeds)| seeds.map(|it| (model, it))) {
+        session::<fleet_driver_nxt::Nxt>(model, &json!({}), telegram, seed);
+    }
 }
 
 #[test]

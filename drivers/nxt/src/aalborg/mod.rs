@@ -43,6 +43,7 @@ pub const SWEEP_TIME: f64 = 15.0;
 const MEASURING_RETREAT: f64 = 0.11;
 /// Metres of warning that a drive needs: a round of readings, the restart, and coasting.
 const RUN_UP: f64 = 0.08;
+const FREE_THE_TOWER: &str = "free the tower and point it ahead, then switch the brick off and on";
 const IDLE_ROUND: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
@@ -83,6 +84,8 @@ pub struct Aalborg {
     /// Whether the robot has yet to make good the retreat of that sweep.
     owes_retreat: bool,
     is_ready: bool,
+    /// Whether the last errand never ended.
+    has_hung: bool,
 }
 
 impl Aalborg {
@@ -97,6 +100,7 @@ impl Aalborg {
             sweep: None,
             owes_retreat: false,
             is_ready: false,
+            has_hung: false,
         }
     }
 
@@ -182,6 +186,9 @@ impl Aalborg {
     fn read_mail(&mut self, heard: Heard, cx: &mut Context) {
         let Phase::Errand(errand) = &mut self.phase else { return };
         self.wheels.expect_motion();
+        if heard != Heard::WhereAmI && std::mem::take(&mut self.has_hung) {
+            cx.ready(ROBOT);
+        }
         match (heard, errand.purpose) {
             (Heard::WhereAmI, _) => errand.ask(),
             (Heard::Sonars(centimetres), Purpose::Measure { is_second }) => {
@@ -208,7 +215,10 @@ impl Aalborg {
         match &mut self.phase {
             Phase::Errand(errand) if cx.now() > errand.overdue => {
                 self.phase = Phase::Restarting(Restart::ReadTower);
-                self.end(Outcome::Halted, "the program stopped answering", &[], cx);
+                self.has_hung = true;
+                let detail = "the program stopped answering";
+                cx.health(ROBOT, State::Degraded, detail, FREE_THE_TOWER);
+                self.end(Outcome::Halted, detail, &[], cx);
                 Some(Poll::Wait(cx.now()))
             }
             Phase::Errand(errand) if is_still => {
@@ -246,6 +256,10 @@ impl Aalborg {
                 let help = "download it to the brick, or set dialect = \"direct\"";
                 cx.health(ROBOT, State::Failed, &detail, help);
                 self.end(Outcome::Halted, &detail, &[], cx);
+            }
+            Restart::Jammed => {
+                cx.health(ROBOT, State::Failed, "the tower is jammed", FREE_THE_TOWER);
+                self.end(Outcome::Halted, "the tower is jammed", &[], cx);
             }
             _ => {}
         }

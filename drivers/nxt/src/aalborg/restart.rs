@@ -17,6 +17,8 @@ use crate::wheels::Wheels;
 const TOWER: u8 = 2;
 /// Motor degrees, or about 2° of the tower.
 const TOWER_AT_REST: i32 = 100;
+/// Motor degrees: the program's swing of 4,230, and some to spare.
+const TOWER_SWUNG: i32 = 5000;
 /// The program empties its mailboxes as it starts, and clears the sensor ports.
 const LOADING: Duration = Duration::from_millis(560);
 const NO_SUCH_FILE: u8 = 0xC0;
@@ -33,7 +35,13 @@ pub enum Restart {
     Coasting {
         tower: i32,
     },
-    ReturningTower,
+    /// `moved` is when the counter last changed.
+    ReturningTower {
+        count: i32,
+        moved: Timestamp,
+    },
+    /// The tower does not come back, so the sonars' directions are unknown.
+    Jammed,
     Starting,
     Loading {
         until: Timestamp,
@@ -50,7 +58,9 @@ impl Restart {
 
     pub fn poll(&mut self, wheels: &Wheels, cx: &mut Context) -> Poll {
         Poll::Ask(match *self {
-            Self::ReadTower | Self::ReturningTower => Request::GetOutput(TOWER),
+            Self::ReadTower | Self::ReturningTower { .. } | Self::Jammed => {
+                Request::GetOutput(TOWER)
+            }
             Self::ReadWheels { readings: 1, .. } => {
                 return Poll::AskThenTell(wheels.request(), Request::StopProgram);
             }
@@ -74,6 +84,9 @@ impl Restart {
     ) -> Result<(), Upset> {
         *self = match (*self, reply) {
             (Self::ReadTower, Ok(Answer::Motor(tower))) => {
+                if tower.degrees.saturating_abs() > TOWER_SWUNG {
+                    return Err(Upset("the tower's counter is past the end of its swing"));
+                }
                 Self::ReadWheels { readings: 2, tower: tower.degrees }
             }
             (Self::ReadWheels { readings, tower }, Ok(Answer::Motor(state))) => {
@@ -96,12 +109,23 @@ impl Restart {
                         let power = power * -tower.signum() as i8;
                         tell(cx, Request::SetOutput(TOWER, Output::Rebase));
                         tell(cx, Request::SetOutput(TOWER, Output::Run { power, degrees }));
-                        Self::ReturningTower
+                        Self::ReturningTower { count: 0, moved: cx.now() }
                     }
                 }
             }
-            (Self::ReturningTower, Ok(Answer::Motor(tower))) if tower.is_driven => *self,
-            (Self::ReturningTower, Ok(_)) => Self::Starting,
+            (Self::ReturningTower { count, moved }, Ok(Answer::Motor(tower))) => {
+                if !tower.is_driven {
+                    Self::Starting
+                } else if tower.degrees != count {
+                    Self::ReturningTower { count: tower.degrees, moved: cx.now() }
+                } else if cx.now() - moved > motor::JAMMED_AFTER {
+                    tell(cx, Request::SetOutput(TOWER, Output::Brake));
+                    Self::Jammed
+                } else {
+                    *self
+                }
+            }
+            (Self::Jammed, _) => Self::Jammed,
             (Self::Starting | Self::Missing, Err(NO_SUCH_FILE)) => Self::Missing,
             (Self::Starting | Self::Missing, Ok(_)) => {
                 wheels.zeroed();

@@ -99,6 +99,7 @@ pub struct Direct {
     round: Round,
     last_round: Timestamp,
     sonar_failures: u8,
+    is_jammed: bool,
     may_move: bool,
 }
 
@@ -123,6 +124,7 @@ impl Direct {
             round: Round::Between,
             last_round: Timestamp::ZERO,
             sonar_failures: 0,
+            is_jammed: false,
             may_move,
         })
     }
@@ -206,6 +208,9 @@ impl Direct {
     /// One false echo in fifty is usual, so it takes two to bar the way.
     fn conclude(&mut self, pass: Pass, cx: &mut Context) {
         let is_short = self.turret.angle().is_none_or(|angle| (angle - pass.to).abs() > 25.0);
+        if std::mem::replace(&mut self.is_jammed, is_short) != is_short {
+            self.report_health(cx);
+        }
         match (pass.drive, self.job.as_ref().and_then(|job| job.legs.as_ref())) {
             _ if is_short => self.end(Outcome::Refused, "the turret is jammed", &[], cx),
             _ if pass.readings == 0 => self.end(Outcome::Refused, "the sonar is silent", &[], cx),
@@ -249,16 +254,25 @@ impl Direct {
     }
 
     fn count_sonar(&mut self, has_failed: bool, cx: &mut Context) {
-        if !has_failed && self.sonar_failures >= SONAR_FAILURES {
-            cx.ready(ROBOT);
-        }
+        let was_silent = self.sonar_failures >= SONAR_FAILURES;
         self.sonar_failures = if has_failed { self.sonar_failures.saturating_add(1) } else { 0 };
         if self.sonar_failures >= 3 && self.watched_drive().is_some() {
             self.wheels.brake(cx);
         }
-        if self.sonar_failures == SONAR_FAILURES {
+        if was_silent != (self.sonar_failures >= SONAR_FAILURES) {
+            self.report_health(cx);
+        }
+    }
+
+    fn report_health(&self, cx: &mut Context) {
+        if self.sonar_failures >= SONAR_FAILURES {
             let help = format!("check the cable in port {}", self.settings.sonar() + 1);
             cx.health(ROBOT, State::Degraded, "the sonar does not answer", &help);
+        } else if self.is_jammed {
+            let help = "free it or check turret_ratio, then switch the brick off and on again";
+            cx.health(ROBOT, State::Degraded, "the turret is jammed", help);
+        } else {
+            cx.ready(ROBOT);
         }
     }
 

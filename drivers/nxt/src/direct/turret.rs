@@ -1,19 +1,19 @@
 //! The motor that aims the sonar. Angles are degrees counter-clockwise from ahead.
 
-use std::time::Duration;
-
 use fleet_driver_sdk::{Context, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::lcp::{MotorState, Output, Request};
 use crate::link::tell;
-use crate::motor::{self, DEGREES_PER_POWER};
+use crate::motor::{self, JAMMED_AFTER};
 use crate::program::Upset;
 use crate::settings::Settings;
 
 /// Degrees a second.
 pub const FAST: f64 = 180.0;
 const AGAINST_THE_STOP: f64 = 90.0;
+/// Degrees. Whatever the counter says, more would wind up the cable.
+const LONGEST_SWING: f64 = 400.0;
 /// Degrees from a target at which no swing is worth making.
 const NEAR_ENOUGH: f64 = 4.0;
 
@@ -43,8 +43,9 @@ impl Bearing {
 #[derive(Clone, Copy, Debug)]
 enum Motion {
     Resting,
+    /// `moved` is when it last got anywhere.
     Swinging {
-        overdue: Timestamp,
+        moved: Timestamp,
     },
     Coasting,
     /// On its way to the mechanical stop at this angle.
@@ -143,8 +144,12 @@ impl Turret {
                 self.zero = stop - f64::from(count) / self.ratio;
                 self.brake(cx)
             }
-            // Waiting for a jammed motor to reach its limit would never end.
-            Motion::Swinging { overdue } if state.is_driven && now > overdue => self.brake(cx),
+            Motion::Swinging { .. } if state.is_driven && !is_still => {
+                Motion::Swinging { moved: now }
+            }
+            Motion::Swinging { moved } if state.is_driven && now - moved > JAMMED_AFTER => {
+                self.brake(cx)
+            }
             motion @ (Motion::Homing { .. } | Motion::Swinging { .. }) if state.is_driven => motion,
             _ if is_still => Motion::Resting,
             _ => Motion::Coasting,
@@ -165,7 +170,8 @@ impl Turret {
     /// Begins a swing at `rate` degrees a second, unless it is there. Says whether it did.
     pub fn swing(&mut self, target: f64, rate: f64, cx: &mut Context) -> bool {
         let Some(angle) = self.angle() else { return false };
-        let by = target.clamp(self.free.0, self.free.1) - angle;
+        let by =
+            (target.clamp(self.free.0, self.free.1) - angle).clamp(-LONGEST_SWING, LONGEST_SWING);
         let is_needed = by.abs() > NEAR_ENOUGH;
         if is_needed {
             self.run(by, rate, cx);
@@ -176,11 +182,9 @@ impl Turret {
     fn run(&mut self, by: f64, rate: f64, cx: &mut Context) {
         let degrees = by * self.ratio;
         let (power, limit) = motor::plan(degrees.abs(), rate * self.ratio.abs(), motor::COAST);
-        let seconds = f64::from(limit) / (f64::from(power) * DEGREES_PER_POWER);
         let power = power * degrees.signum() as i8;
         tell(cx, Request::SetOutput(self.port, Output::Rebase));
         tell(cx, Request::SetOutput(self.port, Output::Run { power, degrees: limit }));
-        let overdue = cx.now() + Duration::from_secs_f64((2.0 * seconds + 1.0).min(120.0));
-        self.motion = Motion::Swinging { overdue };
+        self.motion = Motion::Swinging { moved: cx.now() };
     }
 }

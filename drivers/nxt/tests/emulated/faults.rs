@@ -214,6 +214,7 @@ fn a_turret_that_cannot_reach_its_limit_is_not_waited_for() {
     let mut rig = with_settings(|it| *it = serde_json::json!({ "turret_ratio": 10 }));
     rig.await_ready();
     assert_eq!(rig.try_to(sweep()).detail, "the turret is jammed");
+    assert!(rig.seconds() < 15.0 && rig.health().help.contains("turret_ratio"));
 }
 
 #[test]

@@ -202,3 +202,13 @@ fn an_idle_brick_is_kept_awake_and_reports_every_second() {
         assert!((rig.volts() - 8.26).abs() < 0.12);
     }
 }
+
+#[test]
+fn a_box_that_may_only_clip_the_way_is_seldom_touched_unless_its_sides_send_the_sound_away() {
+    for (askew, most) in [(15.0, 15), (45.0, 60)] {
+        let touches = |&seed: &u64| Rig::touches_a_random_box("nxt", askew, seed);
+        let touched = (0..500).filter(touches).count();
+        println!("{touched} of 500 boxes up to {askew}° askew were touched");
+        assert!(touched <= most);
+    }
+}
