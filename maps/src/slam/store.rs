@@ -1,4 +1,7 @@
 //! The stored form of a mapper's state: small records, each led by its format version.
+//!
+//! A record is MessagePack with its fields by name. So a field that is added to any stored type
+//! needs `#[serde(default)]`, and none may be renamed.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +20,8 @@ const FARTHEST_TILE: u32 = 256;
 
 impl Change {
     pub(super) fn write(key: impl Into<String>, value: &impl Serialize) -> Self {
-        let bytes = postcard::to_extend(value, vec![FORMAT]).expect("records have known lengths");
+        let mut bytes = vec![FORMAT];
+        rmp_serde::encode::write_named(&mut bytes, value).expect("writing to memory succeeds");
         Self { key: key.into(), value: Some(bytes) }
     }
 
@@ -44,7 +48,7 @@ impl Records {
 
     /// `None` if there is no such record.
     pub fn read<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, RestoreError> {
-        let decode = |bytes: &Vec<u8>| postcard::from_bytes(bytes.strip_prefix(&[FORMAT])?).ok();
+        let decode = |bytes: &Vec<u8>| rmp_serde::from_slice(bytes.strip_prefix(&[FORMAT])?).ok();
         self.0.get(key).map(|bytes| decode(bytes).ok_or_else(|| damaged(key))).transpose()
     }
 
@@ -103,44 +107,30 @@ pub(super) struct PackedSubmap {
     floor: PackedTiles,
 }
 
-/// Lengths are in millimetres, and the normal in thousandths.
+/// Position in millimetres, normal in thousandths, sigma in millimetres, flatness, hits and
+/// `is_cell`. There are too many to name their fields; a new one goes at the end.
 #[derive(Serialize, Deserialize)]
-struct PackedSurfel {
-    at: [i32; 2],
-    normal: [i16; 2],
-    sigma: u8,
-    flatness: i8,
-    hits: u8,
-    is_cell: bool,
-}
+struct PackedSurfel([i32; 2], [i16; 2], u8, i8, u8, bool);
 
 impl PackedSubmap {
     pub fn new(submap: &Submap) -> Self {
-        let pack = |surfel: &Surfel| PackedSurfel {
-            at: [surfel.at.x, surfel.at.y].map(|metres| (metres * 1e3).round() as i32),
-            normal: [surfel.normal.x, surfel.normal.y].map(|part| (part * 1e3) as i16),
-            sigma: (surfel.variance.sqrt() * 1e3).round() as u8,
-            flatness: surfel.flatness,
-            hits: surfel.hits,
-            is_cell: surfel.is_cell,
+        let pack = |surfel: &Surfel| {
+            let at = [surfel.at.x, surfel.at.y].map(|metres| (metres * 1e3).round() as i32);
+            let normal = [surfel.normal.x, surfel.normal.y].map(|part| (part * 1e3) as i16);
+            let sigma = (surfel.variance.sqrt() * 1e3).round() as u8;
+            PackedSurfel(at, normal, sigma, surfel.flatness, surfel.hits, surfel.is_cell)
         };
         let floor = PackedTiles::new(&submap.floor, |floor| floor.0);
         Self { walls: submap.walls.iter().map(pack).collect(), floor }
     }
 
     pub fn unpack(&self) -> Option<Submap> {
-        let unpack = |packed: &PackedSurfel| {
-            let [x, y] = packed.at.map(|millimetres| f64::from(millimetres) / 1e3);
-            let normal =
-                Vector::from(packed.normal.map(f64::from)).try_normalize(0.0).unwrap_or_default();
-            let variance = (f64::from(packed.sigma.max(1)) / 1e3).powi(2);
+        let unpack = |&PackedSurfel(at, normal, sigma, flatness, hits, is_cell)| {
+            let [x, y] = at.map(|millimetres| f64::from(millimetres) / 1e3);
+            let normal = Vector::from(normal.map(f64::from)).try_normalize(0.0).unwrap_or_default();
+            let variance = (f64::from(sigma.max(1)) / 1e3).powi(2);
             let surfel = Surfel::new(Point::new(x, y), normal, variance, true);
-            (x.hypot(y) < 400.0).then_some(Surfel {
-                flatness: packed.flatness,
-                hits: packed.hits,
-                is_cell: packed.is_cell,
-                ..surfel
-            })
+            (x.hypot(y) < 400.0).then_some(Surfel { flatness, hits, is_cell, ..surfel })
         };
         let walls = self.walls.iter().map(unpack).collect::<Option<_>>()?;
         Some(Submap::new(walls, self.floor.unpack(Floor)?))
