@@ -138,15 +138,29 @@ impl<T: Copy + Default> Tiles<T> {
         mix: impl Fn(&mut U, T),
     ) {
         const ONE: f64 = 65_536.0;
+        // A turned tile lies within the 3 × 3 tiles around its middle.
+        let middle = pose * centre_of(id.corner().offset(SIDE as i32 / 2, SIDE as i32 / 2));
+        let middle = TileId::of(cell_of(middle));
+        let low = TileId { x: middle.x - 1, y: middle.y - 1 };
+        let slots: [usize; 16] = std::array::from_fn(|i| {
+            self.slot(TileId { x: low.x + i as i32 % 4, y: low.y + i as i32 / 4 })
+        });
+        let under = slots.map(|slot| &self.tiles[slot]);
+
         let first = pose * centre_of(id.corner());
-        let (x, y) = ((first.x / CELL * ONE) as i64, (first.y / CELL * ONE) as i64);
-        let (cos, sin) = ((pose.direction().x * ONE) as i64, (pose.direction().y * ONE) as i64);
+        let fixed = |metres: f64, corner: i32| ((metres / CELL - f64::from(corner)) * ONE) as i32;
+        let (x, y) = (fixed(first.x, low.corner().x), fixed(first.y, low.corner().y));
+        let (cos, sin) = ((pose.direction().x * ONE) as i32, (pose.direction().y * ONE) as i32);
+        let mut values = [T::default(); SIDE];
         for (row, cells) in (0..).zip(onto.chunks_exact_mut(SIDE)) {
             let (mut x, mut y) = (x - row * sin, y + row * cos);
-            for cell in cells {
-                mix(cell, self.get(Cell::new((x >> 16) as i32, (y >> 16) as i32)));
-                (x, y) = (x + cos, y + sin);
+            for value in &mut values {
+                let cell = Cell::new(x >> 16, y >> 16);
+                let tile = TileId::of(cell);
+                *value = under[((tile.y & 3) << 2 | tile.x & 3) as usize][within_tile(cell)];
+                (x, y) = (x.wrapping_add(cos), y.wrapping_add(sin));
             }
+            cells.iter_mut().zip(values).for_each(|(cell, value)| mix(cell, value));
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use nalgebra::Matrix3;
 
-use super::Atlas;
+use super::{Atlas, EdgeKind};
 use crate::slam::estimate::{Estimate, Rigid, carried};
 use crate::slam::types::NodeId;
 
@@ -20,6 +20,8 @@ pub(crate) struct Reached {
     pub pose: Rigid,
     /// Of the start's own pose against this node, along the surest path.
     pub covariance: Matrix3<f64>,
+    /// The part of that which comes from hints and fixes, and not from drift.
+    pub stated: Matrix3<f64>,
 }
 
 impl Reached {
@@ -33,7 +35,8 @@ impl Atlas {
     /// Up to `most` nodes, surest first, in this map and those that links lead to.
     pub fn reach(&self, start: NodeId, most: usize) -> Vec<Reached> {
         let cost = |c: &Matrix3<f64>| (c.m11 + c.m22 + LEVER * LEVER * c.m33).max(0.0).to_bits();
-        let first = Reached { id: start, pose: Rigid::identity(), covariance: Matrix3::zeros() };
+        let zero = Matrix3::zeros();
+        let first = Reached { id: start, pose: Rigid::identity(), covariance: zero, stated: zero };
         // The best way found to each node; `None` once that is final.
         let mut ways = BTreeMap::from([(start, Some(first))]);
         let mut queue = BinaryHeap::from([Reverse((0, start))]);
@@ -43,21 +46,28 @@ impl Atlas {
             reached.push(here);
             let vertex = self.vertex(id);
             let edges = vertex.edges.iter().map(|edge| {
-                (edge.to, Estimate { pose: vertex.pose.to(self.vertex(edge.to).pose), ..edge.step })
+                let pose = vertex.pose.to(self.vertex(edge.to).pose);
+                (edge.to, Estimate { pose, ..edge.step }, edge.kind == EdgeKind::Fix)
             });
-            let ahead = self.links().iter().filter(|l| l.from == id).map(|l| (l.to, l.step));
-            let back =
-                self.links().iter().filter(|l| l.to == id).map(|l| (l.from, l.step.inverse()));
-            for (to, step) in edges.chain(ahead).chain(back) {
+            let ahead =
+                self.links().iter().filter(|l| l.from == id).map(|l| (l.to, l.step, l.stated));
+            let back = self
+                .links()
+                .iter()
+                .filter(|l| l.to == id)
+                .map(|l| (l.from, l.step.inverse(), l.stated));
+            for (to, step, is_stated) in edges.chain(ahead).chain(back) {
                 let known = match ways.get(&to) {
                     Some(None) => continue,
                     Some(Some(way)) => cost(&way.covariance),
                     None => u64::MAX,
                 };
                 let pose = here.pose * step.pose;
-                let covariance = here.covariance + carried(&step.covariance, pose);
+                let added = carried(&step.covariance, pose);
+                let covariance = here.covariance + added;
                 if cost(&covariance) < known {
-                    ways.insert(to, Some(Reached { id: to, pose, covariance }));
+                    let stated = if is_stated { here.stated + added } else { here.stated };
+                    ways.insert(to, Some(Reached { id: to, pose, covariance, stated }));
                     queue.push(Reverse((cost(&covariance), to)));
                 }
             }

@@ -3,10 +3,11 @@
 //! Where the graph is sure of another submap's pose, ICP refines it. Where it is not, the
 //! surroundings of both are searched for a fit, within the bounds that the graph allows.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::slam::atlas::{Atlas, Reached};
-use crate::slam::estimate::{Estimate, Rigid};
+use crate::slam::estimate::{Estimate, Rigid, principal_axes};
 use crate::slam::matching::{Agreement, Cloud, Fit, Match, Piece, Region, Surfel, align, search};
 use crate::slam::submap::Submap;
 use crate::slam::types::NodeId;
@@ -20,6 +21,8 @@ const SURROUNDINGS: f64 = 15.0;
 const CAUTION: f64 = 2.0;
 /// The standard deviation, in metres, up to which a search may accept a bare corridor.
 const NARROW: f64 = 0.8;
+/// Metres of wall across the rest that pin a pose however unsure it was.
+const FIRMLY_ACROSS: f64 = 1.2;
 /// The submaps just before one that get no edge to it.
 const RECENT: usize = 3;
 const MOST_EDGES: usize = 6;
@@ -40,6 +43,8 @@ struct Candidate {
     node: NodeId,
     piece: Piece,
     doubt: Estimate,
+    /// What a search allows for.
+    leeway: Estimate,
     /// Metres between the middles of the two submaps, less their radii.
     gap: f64,
     /// Whether tracking has just matched the robot to it, so that an edge would say nothing new.
@@ -82,6 +87,7 @@ impl Job {
                     node: reached.id,
                     piece,
                     doubt,
+                    leeway: leeway(reached),
                     gap,
                     is_recent: vertex.chain == own.chain && recent.contains(&reached.id),
                 },
@@ -108,7 +114,7 @@ impl Job {
             contradictions: Vec::new(),
         };
         for other in matcher.most_overlapping(&self.sure, Rigid::identity()) {
-            match matcher.refine(other, &other.doubt) {
+            match matcher.refine(other, &other.doubt, true) {
                 Ok(found) => done.loops.push(found),
                 Err(Agreement { agreed, contradicted, .. })
                     if contradicted > (agreed / 2.0).max(4.0) =>
@@ -128,16 +134,34 @@ impl Job {
     }
 }
 
-/// Sorts candidates into sets that are in one map and about equally unsure.
+/// Drift may go far past its standard deviation. A hint has a bound, and a search that strays
+/// beyond it finds the next dock in the row, or the next door.
+fn leeway(reached: &Reached) -> Estimate {
+    let drift = reached.covariance - reached.stated;
+    let covariance = drift * CAUTION.powi(2) + reached.stated / 2.0;
+    Estimate { pose: Rigid::identity(), covariance }.widened(0.1, 0.01)
+}
+
+/// Sorts candidates into sets that are about equally unsure, and much surer of each other.
 fn group(atlas: &Atlas, mut rest: Vec<Candidate>) -> Vec<Vec<Candidate>> {
-    const MOST_GROUPS: usize = 2;
+    const MOST_GROUPS: usize = 3;
+    const MOST_CONSIDERED: usize = 200;
     let may_overlap = |other: &Candidate| other.gap < 1.0 + 2.0 * CAUTION * other.doubt.sigma_m();
     let mut groups = Vec::new();
     while let Some(first) = rest.iter().position(may_overlap).filter(|_| groups.len() < MOST_GROUPS)
     {
         let leader = rest.remove(first);
+        let is_tied = |reached: &Reached| {
+            let (own, ours) = (reached.doubt(), leader.doubt);
+            own.sigma_m() < (0.6 * ours.sigma_m()).max(SURE.0)
+                && own.sigma_rad() < (0.6 * ours.sigma_rad()).max(SURE.1)
+        };
+        let reached = atlas.reach(leader.node, MOST_CONSIDERED);
+        let tied: BTreeSet<NodeId> =
+            reached.iter().filter(|it| is_tied(it)).map(|it| it.id).collect();
         let is_alike = |other: &mut Candidate| {
             atlas.map_of(other.node) == atlas.map_of(leader.node)
+                && tied.contains(&other.node)
                 && (0.6..1.7).contains(&(other.doubt.sigma_m() / leader.doubt.sigma_m()))
         };
         let mut members: Vec<Candidate> = rest.extract_if(.., is_alike).collect();
@@ -188,8 +212,14 @@ impl Matcher {
         ranked.into_iter().take(MOST_EDGES).map(|(_, other)| other)
     }
 
-    /// Matches by ICP from `guess`, a pose in the job's frame.
-    fn refine(&self, other: &Candidate, guess: &Estimate) -> Result<Loop, Agreement> {
+    /// Matches by ICP from `guess`, a pose in the job's frame. Unless `may_pin`, the guess may be
+    /// far out along the walls.
+    fn refine(
+        &self,
+        other: &Candidate,
+        guess: &Estimate,
+        may_pin: bool,
+    ) -> Result<Loop, Agreement> {
         let prior = Estimate { pose: other.piece.pose.to(guess.pose), ..*guess }.widened(0.1, 0.02);
         let tolerance = (0.08 + guess.sigma_m() + 3.0 * guess.sigma_rad()).min(0.25);
         let fit = align(
@@ -200,18 +230,22 @@ impl Matcher {
             tolerance,
         );
         let alone = Piece { pose: Rigid::identity(), submap: other.piece.submap.clone() };
-        let agreement = self.region.compare(&Region::new([&alone], f64::INFINITY), fit.pose);
-        if agreement.agreed < 2.0 || agreement.share() < 0.8 || prior.surprise(fit.pose) > 12.0 {
+        let agreement =
+            self.region.compare(&Region::new([&alone], f64::INFINITY), fit.pose).forgiving();
+        // Should a false edge have made the graph sure of a wrong pose, true ones can outvote it.
+        let is_beyond_doubt =
+            agreement.across > FIRMLY_ACROSS && agreement.agreed > 5.0 && agreement.share() > 0.95;
+        let is_plausible = is_beyond_doubt || prior.surprise(fit.pose) <= 12.0;
+        if agreement.agreed < 2.0 || agreement.share() < 0.8 || !is_plausible {
             return Err(agreement);
         }
+        let fit = if may_pin && is_pinned(agreement, guess.sigma_m()) { fit } else { sliding(fit) };
         Ok(Loop { from: other.node, step: measured(&fit), agreement, searched: false })
     }
 
     fn search_in(&self, query: &Region, group: &[Candidate]) -> Vec<Loop> {
         let leader = &group[0];
-        let prior =
-            Estimate { covariance: leader.doubt.covariance * CAUTION.powi(2), ..leader.doubt }
-                .widened(0.1, 0.01);
+        let prior = leader.leeway;
         let reach = SURROUNDINGS + 3.5 * prior.sigma_m();
         let target = Region::new(group.iter().map(|other| &other.piece), reach);
         let found = search(query, &target, Some(&prior));
@@ -220,10 +254,12 @@ impl Matcher {
         else {
             return Vec::new();
         };
+        let is_pinned = is_pinned(agreement, prior.sigma_m());
+        let fit = if is_pinned { fit } else { sliding(fit) };
         let near = Estimate::new(fit.pose, 0.03, 0.005);
         let mut loops: Vec<Loop> = self
             .most_overlapping(group, fit.pose)
-            .filter_map(|other| self.refine(other, &near).ok())
+            .filter_map(|other| self.refine(other, &near, is_pinned).ok())
             .collect();
         // The surroundings may fix what this submap alone leaves open, or be all that overlaps.
         let distance =
@@ -242,6 +278,7 @@ impl Matcher {
 /// The wider the search, the likelier a fit by chance, and the more is asked of it.
 fn is_convincing(found: &Match, prior: &Estimate, query: &Region) -> bool {
     let (sigma, agreement) = (prior.sigma_m(), found.agreement);
+    let agreement = if sigma < NARROW { agreement.forgiving() } else { agreement };
     let mut least = (2.0 + 8.0 * sigma).min(18.0);
     if sigma < NARROW {
         least = least.min(0.7 * query.length()).max(1.5);
@@ -249,10 +286,24 @@ fn is_convincing(found: &Match, prior: &Estimate, query: &Region) -> bool {
     let is_distinctive =
         agreement.across >= (0.7 * sigma).min(3.0).max(0.8 * agreement.contradicted);
     let lead = (0.05 + 0.1 * sigma).min(0.25);
-    agreement.agreed >= least
+    agreement.agreed >= least + 0.3 * (prior.surprise(found.fit.pose) - 9.0).max(0.0)
         && agreement.share() >= 0.85
         && (sigma < NARROW || is_distinctive)
-        && found.rival < (1.0 - lead) * agreement.score()
+        && found.rival < (1.0 - lead) * found.agreement.score()
+}
+
+/// Whether enough wall runs across the rest to fix a pose that was unsure by `sigma` metres. A few
+/// points can be paired with the wrong few: another robot, or the next dock in the row.
+fn is_pinned(agreement: Agreement, sigma: f64) -> bool {
+    agreement.across >= (0.25 + 4.0 * sigma).min(FIRMLY_ACROSS)
+}
+
+/// The same fit, without a claim about the position along the walls.
+fn sliding(fit: Fit) -> Fit {
+    let known = fit.information;
+    let along = principal_axes(known.m11, known.m12, known.m22).minor_axis.push(0.0);
+    let pull = known * along;
+    Fit { information: known - pull * pull.transpose() / along.dot(&pull).max(1e-6), ..fit }
 }
 
 /// A fit between submaps, with a covariance that allows for their own distortion.

@@ -66,6 +66,8 @@ pub(super) struct Backend {
     closings: usize,
     /// For open submaps with a hint or a last known pose, the searches that have failed.
     failures: BTreeMap<NodeId, u8>,
+    /// For the maps of lost robots, the node at which each was last seen.
+    homes: BTreeMap<MapId, NodeId>,
     redundant: BTreeSet<NodeId>,
     /// Whether the nodes of retired submaps stay.
     pub keep_nodes: bool,
@@ -217,6 +219,9 @@ impl Backend {
             if others.is_empty() {
                 continue;
             }
+            // A lost robot is most likely where it was.
+            let home = self.homes.get(&map).and_then(|&home| atlas.resolve(home.into()));
+            others.sort_by_key(|&other| home.is_none_or(|(home, _)| home != other));
             let agenda = self.agendas.entry(map).or_default();
             agenda.merge_searches += 1;
             if others.len() > 2 && !self.finishing {
@@ -317,7 +322,10 @@ impl Backend {
                 Cause { hinted: true, ..Cause::default() },
             );
         } else if !atlas.is_shown(atlas.map_of(node)) {
-            atlas.drop_links(|link| is_own(link) && !link.stated);
+            let is_last_place = |link: &Link| is_own(link) && !link.stated;
+            let home = atlas.links().iter().find(|link| is_last_place(link));
+            self.homes.extend(home.map(|link| (atlas.map_of(node), link.from)));
+            atlas.drop_links(is_last_place);
             self.to_merge.push_back(node);
         }
     }
@@ -352,7 +360,12 @@ impl Backend {
 
     /// Joins two maps, and has the one that moved matched to the other, outward from the join.
     fn join(&mut self, atlas: &mut Atlas, from: NodeId, to: NodeId, step: Estimate, cause: Cause) {
+        let homes = [from, to].map(|id| self.homes.remove(&atlas.map_of(id)));
         let moved = atlas.join(from, to, step, cause);
+        // A robot that is found in another map than its own may have left that with no one to
+        // merge it.
+        let homes = homes.into_iter().flatten().filter_map(|home| atlas.follow(home.into()));
+        self.to_merge.extend(homes.map(|home| home.node));
         let centre = atlas.vertex(to).pose.position();
         let distance =
             |&id: &NodeId| (atlas.vertex(id).pose.position().distance(centre) * 100.0) as u64;

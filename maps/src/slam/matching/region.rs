@@ -34,12 +34,19 @@ pub(crate) struct Agreement {
     pub across: f64,
     /// Walls of either that stand on the other's open floor.
     pub contradicted: f64,
+    /// Of those, the ones in clumps no larger than a robot or a chair, which may well have moved.
+    pub movable: f64,
 }
 
 impl Agreement {
     /// Walls agree by chance in any square building, so a contradiction says more.
     pub fn score(self) -> f64 {
         self.agreed - 3.0 * self.contradicted
+    }
+
+    /// The same, but with no blame for what may have moved.
+    pub fn forgiving(self) -> Self {
+        Self { contradicted: self.contradicted - self.movable, movable: 0.0, ..self }
     }
 
     /// From 0 to 1.
@@ -80,7 +87,7 @@ impl Region {
 
     /// Compares this region, put at `pose`, with `other`.
     pub fn compare(&self, other: &Self, pose: Rigid) -> Agreement {
-        let mut agreement = Agreement::default();
+        let (mut agreement, mut ours) = (Agreement::default(), Vec::new());
         let (mut radius, mut facings) = (0.0_f64, Matrix2::zeros());
         for surfel in self.walls.surfels() {
             radius = radius.max(surfel.at.coords().norm_squared());
@@ -91,7 +98,7 @@ impl Region {
                 let facing = surfel.normal * surfel.normal.transpose();
                 facings += if surfel.is_flat() { facing } else { Matrix2::identity() / 4.0 };
             } else if other.contradicts(moved.at) {
-                agreement.contradicted += COARSE;
+                ours.push(surfel.at);
             }
         }
         agreement.across = principal_axes(facings.m11, facings.m12, facings.m22).minor * COARSE;
@@ -99,7 +106,10 @@ impl Region {
         let theirs = other.walls.surfels().iter().map(|surfel| back * surfel.at);
         let on_floor =
             theirs.filter(|&at| at.coords().norm_squared() < radius && self.contradicts(at));
-        agreement.contradicted += on_floor.count() as f64 * COARSE;
+        for misplaced in [ours, on_floor.collect()] {
+            agreement.contradicted += misplaced.len() as f64 * COARSE;
+            agreement.movable += count_in_clumps(misplaced) as f64 * COARSE;
+        }
         agreement
     }
 
@@ -107,6 +117,27 @@ impl Region {
         let on_floor = if self.mirrored { Point::new(wall.x, -wall.y) } else { wall };
         !self.walls.has_any_within(wall, 0.2) && is_clear(&self.floors, on_floor)
     }
+}
+
+/// How many of `points` lie in small groups that stand apart from the rest.
+fn count_in_clumps(mut points: Vec<Point<Node>>) -> usize {
+    const GAP: f64 = 0.3;
+    const WIDEST: f64 = 0.6;
+    // So many are no clutter, and grouping them would take long.
+    if points.len() > 200 {
+        return 0;
+    }
+    let mut count = 0;
+    while let Some(first) = points.pop() {
+        let (mut group, mut grown) = (vec![first], 0);
+        while let Some(&member) = group.get(grown) {
+            group.extend(points.extract_if(.., |at| (*at - member).norm_squared() < GAP * GAP));
+            grown += 1;
+        }
+        let is_small = group.iter().all(|a| group.iter().all(|b| a.distance(*b) < WIDEST));
+        count += if is_small { group.len() } else { 0 };
+    }
+    count
 }
 
 fn is_clear(floors: &[(Rigid, Arc<Submap>)], point: Point<Node>) -> bool {

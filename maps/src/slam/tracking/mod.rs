@@ -26,6 +26,8 @@ const DRIFT_STEP: f64 = 0.15;
 const MOST_MATCHED: usize = 240;
 /// With fewer surfels expected to match, a poor match says nothing against the odometry.
 const FEWEST_TO_DOUBT: f64 = 25.0;
+/// The squared Mahalanobis distance past which a better fit alone does not overrule the odometry.
+const FAR_FROM_ODOMETRY: f64 = 300.0;
 /// After this many poor matches in a row, it is the place that is new and not the pose wrong.
 const MOST_MISFITS: u8 = 2;
 
@@ -54,6 +56,8 @@ pub(super) struct Tracker {
     sheet: Sheet,
     /// The walls seen lately.
     recent: Cloud,
+    /// The submap before this one, and the pose of this one in it.
+    previous: Option<(Rigid, Arc<Submap>)>,
     submaps: u8,
     /// The metres of motion in this submap, and those driven without walls to measure them by.
     travelled: f64,
@@ -74,6 +78,7 @@ impl Tracker {
             pose: Estimate::exact(Rigid::identity()),
             sheet: Sheet::default(),
             recent: Cloud::default(),
+            previous: None,
             submaps: 0,
             travelled: 0.0,
             blind: 0.0,
@@ -124,6 +129,7 @@ impl Tracker {
             self.pose.pose.inverse().position().coords().try_normalize(0.0).unwrap_or_default();
         step.covariance += (along * slide).push(0.0) * (along * slide).push(0.0).transpose();
 
+        self.previous = Some((self.pose.pose, submap.clone()));
         let back = self.pose.pose.inverse();
         self.recent = Cloud::new(self.recent.surfels().iter().map(|s| s.moved(back)).collect());
         self.pose = Estimate::exact(Rigid::identity());
@@ -144,9 +150,17 @@ impl Tracker {
         if best.matched < 0.7 * expected && expected > FEWEST_TO_DOUBT {
             // Either much has come into view, or the odometry has slipped beyond ICP's reach.
             let enough = 1.25 * best.matched + 8.0;
+            let misplaced = self.on_open_floor(&surfels, best.pose);
             for start in propose(&surfels, self.recent.surfels(), Some(self.window(guess)), 4) {
                 let fit = align(&surfels, &self.recent, guess, start, 0.1);
-                if fit.matched > enough.max(best.matched).max(0.5 * expected) {
+                // In a square building, a new wall fits an old one after any quarter turn. So to
+                // go far from the odometry, it takes walls that cannot be where that puts them.
+                let is_called_for = || {
+                    guess.surprise(fit.pose) < FAR_FROM_ODOMETRY
+                        || misplaced
+                            > 2 * self.on_open_floor(&surfels, fit.pose) + surfels.len() / 25
+                };
+                if fit.matched > enough.max(best.matched).max(0.5 * expected) && is_called_for() {
                     best = fit;
                 }
             }
@@ -161,6 +175,16 @@ impl Tracker {
             self.usual_match += 0.2 * (best.matched / count - self.usual_match);
         }
         best
+    }
+
+    /// How many of `surfels`, seen from `pose`, stand where beams have lately passed.
+    fn on_open_floor(&self, surfels: &[Surfel], pose: Rigid) -> usize {
+        let is_clear = |at| {
+            self.sheet.is_clear(at)
+                || self.previous.as_ref().is_some_and(|(ours, submap)| submap.is_clear(*ours * at))
+        };
+        let points = surfels.iter().map(|surfel| pose * surfel.at);
+        points.filter(|&at| is_clear(at) && !self.recent.has_any_within(at, 0.1)).count()
     }
 
     /// Where the robot may be if the odometry is at fault, even to the point of inventing the step.

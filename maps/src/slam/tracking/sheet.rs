@@ -12,6 +12,11 @@ const SUREST_FLOOR: u8 = SUREST_WALL + HIT;
 /// Metres. A beam erases nothing this near to a wall that the same scan sees, so noise and
 /// glancing beams do not wear walls away.
 const WALL_MARGIN: f64 = 0.08;
+/// What a beam without an echo takes from the cells near by. It may have met something black, but
+/// in a hall nothing else would erase a passer-by.
+const NO_ECHO: u8 = 1;
+/// Radians from the edge of an opening within which such a beam erases nothing.
+const OPENING_MARGIN: f64 = 0.1;
 /// Metres. Further out, a slight error of heading or tilt puts a beam in the wrong place.
 const CLEAR_RANGE: f64 = 8.0;
 /// Metres out to which the floor between two diverging beams is filled in.
@@ -59,6 +64,11 @@ impl Sheet {
         self.marks.get(cell_of(at)).clearance >= evidence(surfel)
     }
 
+    /// Whether beams have passed right through `at`.
+    pub fn is_clear(&self, at: Point<Node>) -> bool {
+        self.marks.get(cell_of(at)).clearance >= MISS
+    }
+
     pub fn snapshot(&self) -> Submap {
         let floor = self.marks.map(|mark| Floor(u8::from(mark.seen) + mark.clearance));
         Submap::new(self.walls.surfels().to_vec(), floor)
@@ -78,11 +88,12 @@ impl Sheet {
         let origin = pose * view.origin;
         for (ray, clear) in view.rays.iter().zip(clear_lengths(&view.rays)) {
             let direction = turned(pose, ray.direction);
-            self.cast(origin, direction, clear, seen_length(ray));
+            let miss = if matches!(ray.end, End::Open) { NO_ECHO } else { MISS };
+            self.cast(origin, direction, (clear, miss), seen_length(ray));
             if let End::Robot = ray.end {
                 // It may have been drawn before it was known to be a teammate.
                 for depth in [-CELL, 0.0, CELL] {
-                    self.clear(cell_of(origin + direction * (ray.range + depth)));
+                    self.clear(cell_of(origin + direction * (ray.range + depth)), MISS);
                 }
             }
         }
@@ -93,13 +104,19 @@ impl Sheet {
             for part in 1..parts {
                 let between =
                     pair[0].direction.lerp(&pair[1].direction, f64::from(part) / f64::from(parts));
-                self.cast(origin, turned(pose, between), 0.0, length);
+                self.cast(origin, turned(pose, between), (0.0, 0), length);
             }
         }
     }
 
-    /// Clears the first `clear` metres of a ray, and marks it as seen up to `seen` or a wall.
-    fn cast(&mut self, origin: Point<Node>, direction: Vector, clear: f64, seen: f64) {
+    /// Clears the first `clear` metres of a ray by `miss`, and marks it as seen up to `seen` or a wall.
+    fn cast(
+        &mut self,
+        origin: Point<Node>,
+        direction: Vector,
+        (clear, miss): (f64, u8),
+        seen: f64,
+    ) {
         const ONE: f64 = 65_536.0;
         let stride = CELL / direction.amax();
         let fixed = |metres: f64| (metres / CELL * ONE) as i64;
@@ -108,7 +125,7 @@ impl Sheet {
         let cell =
             |step: i64| Cell::new(((x + step * dx) >> 16) as i32, ((y + step * dy) >> 16) as i32);
         let cleared = (clear / stride) as i64;
-        (0..cleared).for_each(|step| self.clear(cell(step)));
+        (0..cleared).for_each(|step| self.clear(cell(step), miss));
         for step in cleared..=(seen / stride) as i64 {
             let mark = self.marks.get_mut(cell(step));
             if mark.hit && mark.clearance == 0 {
@@ -119,10 +136,10 @@ impl Sheet {
     }
 
     #[inline]
-    fn clear(&mut self, cell: Cell) {
+    fn clear(&mut self, cell: Cell, miss: u8) {
         let mark = self.marks.get_mut(cell);
         if mark.scan != self.scan {
-            let clearance = (mark.clearance + MISS).min(SUREST_FLOOR);
+            let clearance = (mark.clearance + miss).min(SUREST_FLOOR);
             *mark = Mark { clearance, scan: self.scan, seen: true, hit: mark.hit };
         }
     }
@@ -138,7 +155,7 @@ impl Sheet {
             if covers(point) {
                 self.marks.get_mut(cell).seen = true;
                 if covers(point + point.coords().try_normalize(0.0).unwrap_or_default() * CELL) {
-                    self.clear(cell);
+                    self.clear(cell, MISS);
                 }
             }
         }
@@ -164,10 +181,18 @@ fn seen_length(ray: &Ray) -> f64 {
 /// How far each ray clears. One that brushes past a nearer hit clears only up to there, or it would
 /// erase a thin wall that is seen end on.
 fn clear_lengths(rays: &[Ray]) -> Vec<f64> {
-    let own = |ray: &Ray| {
-        if matches!(ray.end, End::Open) { 0.0 } else { length_short_of(ray, WALL_MARGIN) }
-    };
-    let mut lengths: Vec<f64> = rays.iter().map(own).collect();
+    let mut lengths: Vec<f64> = Vec::with_capacity(rays.len());
+    let is_open = |ray: &Ray| matches!(ray.end, End::Open);
+    for run in rays.chunk_by(|a, b| is_open(a) && is_open(b)) {
+        // At the edge of an opening, a wall may go on at a slant that gives no echo.
+        let is_edge = |ray: &Ray| {
+            let ends = [&run[0], &run[run.len() - 1]];
+            is_open(ray)
+                && ends.iter().any(|end| (end.direction - ray.direction).norm() < OPENING_MARGIN)
+        };
+        let own = |ray| if is_edge(ray) { 0.0 } else { length_short_of(ray, WALL_MARGIN) };
+        lengths.extend(run.iter().map(own));
+    }
     for (index, near) in rays.iter().enumerate().filter(|(_, ray)| matches!(ray.end, End::Wall(_)))
     {
         let brushes = |&other: &usize| {
