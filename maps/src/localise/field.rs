@@ -18,6 +18,9 @@ const WALL_ON_FLOOR: f32 = -1.2;
 const FLOOR_ON_WALL: f32 = -1.2;
 const FLOOR_ON_FLOOR: f32 = 0.1;
 
+/// Metres from any wall at which floor is open.
+const OPEN: f32 = 0.18;
+
 /// A wall that a robot saw.
 #[derive(Clone, Copy)]
 pub(crate) struct WallPoint {
@@ -83,6 +86,8 @@ pub(crate) struct Odds {
     pub wall: f32,
     pub floor: f32,
     pub is_free: bool,
+    /// Whether it is floor with no wall near. Among clutter, a sonar hears walls between things.
+    pub is_open: bool,
 }
 
 /// The odds for each cell of part of a map.
@@ -105,7 +110,7 @@ impl Field {
     ) -> Self {
         let mut squares = Grid::filled(layout, f32::INFINITY);
         for &wall in walls {
-            for cell in square(&layout, wall, 2.8 * f64::from(blur)) {
+            for cell in square(&layout, wall, (2.8 * blur).max(OPEN).into()) {
                 if let Some(least) = squares.get_mut(cell) {
                     *least = least.min((layout.centre(cell) - wall).norm_squared() as f32);
                 }
@@ -119,7 +124,10 @@ impl Field {
                 if squared.is_finite() { (-0.5 * squared / (blur * blur)).exp() } else { 0.0 };
             let (wall, floor) =
                 if is_free == Some(true) { (WALL_ON_FLOOR, FLOOR_ON_FLOOR) } else { (0.0, 0.0) };
+            let is_open = is_free == Some(true) && squared > OPEN * OPEN;
+            let wall = if is_open { wall } else { wall * 0.6 as f32 };
             Odds {
+                is_open,
                 wall: wall + (WALL_ON_WALL - wall) * near,
                 floor: if squared < 0.05 * 0.05 { FLOOR_ON_WALL } else { floor },
                 is_free: is_free.unwrap_or(true),

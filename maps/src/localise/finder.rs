@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use nalgebra::Matrix2;
+use nalgebra::{Matrix2, Matrix3};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -26,7 +26,7 @@ const PARTICLES_A_LEAD: usize = 2500;
 const HINT_ERROR: (f64, f64) = (0.35, 17_f64.to_radians());
 /// Particles that spread less than this, in metres and radians, have settled on one place.
 const SETTLED: (f64, f64) = (0.06, 3.5_f64.to_radians());
-/// A place that so many metres of wall deny, and fewer bear out, is the wrong one.
+/// A place that so many metres of wall deny, and far fewer bear out, is the wrong one.
 const REFUTING: f64 = 3.0;
 
 /// A map to look for a robot in.
@@ -95,9 +95,9 @@ struct Demands {
     explained: f64,
 }
 
-const WITH_A_HINT: Demands = Demands { overlap: 1.2, crosswise: 0.25, score: 0.8, explained: 0.0 };
+const WITH_A_HINT: Demands = Demands { overlap: 1.2, crosswise: 0.25, score: 0.75, explained: 0.0 };
 const WHERE_IT_WAS: Demands = Demands { overlap: 2.5, crosswise: 0.5, score: 0.9, explained: 0.7 };
-const WITHOUT: Demands = Demands { overlap: 5.0, crosswise: 1.2, score: 0.9, explained: 0.75 };
+const WITHOUT: Demands = Demands { overlap: 5.0, crosswise: 1.2, score: 0.88, explained: 0.65 };
 /// The log of how many times likelier than any other a place must be, with no lead.
 const MARGIN: f64 = 9.0;
 
@@ -137,7 +137,8 @@ impl Trail {
         self.whole.walls.len() as f64 * SPACING.0 >= WITHOUT.overlap
     }
 
-    /// The one place in all of `charts` where the trail fits, and the index of its chart.
+    /// The one place in all of `charts` where the trail fits, and the index of its chart. The trail
+    /// must run from the robot back to its oldest patch.
     pub fn find_anywhere(&self, charts: &[Chart]) -> Option<(usize, Found)> {
         let (mut rng, mut fields, mut places) = (self.rng(), Vec::new(), Vec::new());
         for (index, Chart { grid, walls }) in charts.iter().enumerate() {
@@ -146,7 +147,7 @@ impl Trail {
                 .map(|(x, y)| grid.layout().centre(Cell::new(x, y)));
             let layout = covering(grid.layout().origin().position(), corners.into_iter(), 0.0);
             let field = Field::new(Some(grid), walls, layout, Field::SHARP);
-            for seed in correlate::seeds(&Field::new(Some(grid), walls, layout, 0.1), &self.whole) {
+            for seed in correlate::seeds(&Field::new(Some(grid), walls, layout, 0.1), &self.head) {
                 let starts = self.gathered(&field, seed, &mut rng);
                 places.push((index, self.follow(&field, &starts, &mut rng)));
             }
@@ -155,13 +156,14 @@ impl Trail {
         let likelihood = |place: &(usize, Course)| place.1.log_likelihood;
         let (index, best) = places.iter().max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)))?;
         let is_rival = |(other, course): &&(usize, Course)| {
-            other != index || !is_same_place(course.lie.last, best.lie.last)
+            other != index || !is_same_place(course.lie.first, best.lie.first)
         };
         let rival = places.iter().filter(is_rival).map(likelihood).fold(0.0, f64::max);
         let found = self.judge(best, &fields[*index], &WITHOUT);
         // While much of the map is still to be drawn, the true place may be there and this its twin.
         let needed = WITHOUT.overlap * (1.0 + unfinished(&charts[*index].grid));
         let is_sure = found.verdict == Verdict::Sure && found.overlap >= needed;
+        let found = Found { first: found.last, last: found.first, sigma: SETTLED, ..found };
         (is_sure && best.log_likelihood - rival >= MARGIN).then_some((*index, found))
     }
 
@@ -169,17 +171,17 @@ impl Trail {
         Pcg64Mcg::seed_from_u64(self.whole.walls.len() as u64)
     }
 
-    /// Correlation is coarse, so particles first gather where the whole trail fits best.
+    /// Correlation is coarse, so particles first gather where the trail's head fits best.
     fn gathered(&self, field: &Field, seed: Pose<Map>, rng: &mut Pcg64Mcg) -> Vec<Pose<Map>> {
         let start = self.frame.to(self.start());
         let mut particles = vec![seed; PARTICLES_A_SEED];
         for share in [0.5, 0.2] {
-            let spread = (share * STEP, share * turn_step(&self.whole));
+            let spread = (share * STEP, share * turn_step(&self.head));
             particles.iter_mut().for_each(|at| *at = shaken(*at, Pose::identity(), spread, rng));
-            let scores: Vec<_> = particles.iter().map(|&at| field.score(&self.whole, at)).collect();
+            let scores: Vec<_> = particles.iter().map(|&at| field.score(&self.head, at)).collect();
             particles = resample(&particles, &weights(&scores, 0.3), rng);
         }
-        // The best fit of the whole leaves the start out by half of the bend.
+        // The best fit of the head leaves the start out by half of the bend.
         particles.into_iter().map(|at| shaken(at, start, (0.04, 0.03), rng)).collect()
     }
 
@@ -191,25 +193,28 @@ impl Trail {
                 if field.is_beside_wall(wall, frame) {
                     overlap += SPACING.0;
                     grip += wall.facing * wall.facing.transpose() * SPACING.0;
-                } else if field.wall(wall, frame) < 0.0 {
+                } else if field.at(frame * wall.point).is_open {
                     denied += SPACING.0;
                 }
             }
             let walled = evidence.floor.iter().filter(|&&at| field.at(frame * at).floor < 0.0);
-            denied += walled.count() as f64 * SPACING.0;
+            // A beam may have slipped past something thin.
+            denied += walled.count() as f64 * SPACING.0 / 2.0;
         }
         let score = overlap / f64::max(overlap + denied, SPACING.0);
-        let spread = (worst_sigma(&course.covariance), course.covariance.m33.sqrt());
+        let spread_of = |it: &Matrix3<f64>| (worst_sigma(it), it.m33.sqrt());
+        let spread = spread_of(&course.covariance);
+        // The trail may have left the map since.
+        let mut spreads = [spread, spread_of(&course.when_held)].into_iter();
         let is_held = principal_axes(&grip).2 >= demands.crosswise;
         let is_sure = is_held
-            && spread.0 < SETTLED.0
-            && spread.1 < SETTLED.1
+            && spreads.any(|(metres, radians)| metres < SETTLED.0 && radians < SETTLED.1)
             && overlap >= demands.overlap
             && score >= demands.score
             && overlap >= demands.explained * self.whole.walls.len() as f64 * SPACING.0;
         let verdict = match is_sure {
             true => Verdict::Sure,
-            false if denied > REFUTING.max(overlap) => Verdict::Refuted,
+            false if denied > REFUTING.max(1.5 * overlap) => Verdict::Refuted,
             false => Verdict::Rough,
         };
         // Particles bunch by chance along a wall that does not hold them.

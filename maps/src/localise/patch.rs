@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::echoes::{Echoes, Wall};
+use super::echoes::{Echoes, Spot, Wall};
 use super::landmarks::triangulate;
-use super::reading::{Reading, rotated};
+use super::reading::{Reading, is_all_round, rotated};
 use super::surface::{Facet, facet_at, thin};
 use crate::geometry::{Body, Point, Vector};
 use crate::grid::Cell;
@@ -20,6 +20,8 @@ pub(crate) const WIDEST_GIRTH: f64 = 1.0;
 const WEDGE: f64 = 5_f64.to_radians();
 /// The share of a sensor's reach that counts as open when nothing comes back.
 const TRUSTED_REACH: f64 = 0.85;
+/// Metres to either side of a sonar's axis that count as open, unless it has looked all round.
+const TRUSTED_WIDTH: f64 = 0.12;
 
 /// A piece of wall that a robot saw.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -59,6 +61,7 @@ impl Patch {
         close_corners(&mut echoes.walls);
         patch.mark_echoes(&echoes, readings);
         patch.mark_hits(readings, fresh);
+        echoes.spots.extend(too_near(&readings[fresh..]));
         patch.wedges = wedges(&readings[fresh..], &echoes);
         patch
     }
@@ -152,10 +155,33 @@ fn close_corners(walls: &mut [Wall]) {
     }
 }
 
+/// A spot for each wall that was too near for a sonar to measure, in the middle of the directions
+/// in which it was heard.
+fn too_near(readings: &[Reading]) -> impl Iterator<Item = Spot> {
+    let is_near =
+        |reading: &Reading| reading.is_cone() && reading.range.is_finite() && !reading.is_hit();
+    readings.iter().enumerate().filter(move |(_, it)| is_near(it)).filter_map(move |(index, it)| {
+        let alike =
+            readings.iter().filter(|other| is_near(other) && other.axis.dot(&it.axis) > 0.5);
+        let middle = alike.map(|other| other.axis).sum::<Vector>().normalize();
+        let spot = Spot {
+            point: it.origin + middle * it.range,
+            facing: -middle,
+            doubt: 0.2,
+            reading: index,
+        };
+        (middle.dot(&it.axis) > 0.99).then_some(spot)
+    })
+}
+
 /// The floor that `readings` crossed, with one wedge for each place and direction.
 fn wedges(readings: &[Reading], echoes: &Echoes) -> Vec<Wedge> {
     let mut longest: BTreeMap<(Cell, i32), (f64, Wedge)> = BTreeMap::new();
-    for reading in readings.iter().filter(|reading| reading.is_hit() || reading.range.is_infinite())
+    // A sonar does not hear a wall that it meets at a slant. Only a look all round finds those.
+    let knows_walls = is_all_round(readings.iter());
+    let is_trusted = |reading: &Reading| knows_walls || !reading.is_cone();
+    for reading in
+        readings.iter().filter(|it| it.is_hit() || it.range.is_infinite() && is_trusted(it))
     {
         let reach = reading.range.min(TRUSTED_REACH * reading.sensor.max_range);
         let reach = if reading.is_hit() { reading.range } else { reach };
@@ -164,6 +190,9 @@ fn wedges(readings: &[Reading], echoes: &Echoes) -> Vec<Wedge> {
         for slot in (heading - side).ceil() as i32..=(heading + side).floor() as i32 {
             let corner = |edge: f64| {
                 let direction = rotated(Vector::x(), (f64::from(slot) + edge) * WEDGE);
+                let aside =
+                    if is_trusted(reading) { 0.0 } else { reading.axis.perp(&direction).abs() };
+                let reach = reach.min(TRUSTED_WIDTH / aside);
                 reading.origin + direction * reach.min(clear_way(reading, direction, echoes))
             };
             let corners = [reading.origin, corner(-0.5), corner(0.5)];

@@ -72,3 +72,13 @@ impl Reading {
         std::iter::successors(Some(first), move |last| Some(step * last)).take(count)
     }
 }
+
+/// Whether there are `readings` in nearly every direction.
+pub(crate) fn is_all_round<'a>(readings: impl Iterator<Item = &'a Reading>) -> bool {
+    const SECTORS: u32 = 18;
+    let sector = |reading: &Reading| {
+        let share = reading.axis.y.atan2(reading.axis.x) / std::f64::consts::TAU + 0.5;
+        1_u32 << ((share * f64::from(SECTORS)) as u32 % SECTORS)
+    };
+    readings.map(sector).fold(0, |seen, sector| seen | sector).count_ones() >= SECTORS - 2
+}

@@ -13,8 +13,11 @@ const FLOOR: i8 = -12;
 const SILENCE: i8 = -1;
 /// Where the robot itself has been.
 const DRIVEN: i8 = -60;
-/// How deep an obstacle is taken to be, in metres.
-const DEPTH: f64 = 0.075;
+/// Just before a surface. It clears what was drawn too thick from the other side of a thin wall.
+const BEFORE_WALL: i8 = -30;
+/// Metres behind a surface between which the middles of a wall's cells lie. A cell whose middle is
+/// only just behind it would mostly cover floor.
+const DEPTH: (f64, f64) = (0.015, 0.07);
 
 /// How a range turns into evidence for the cells before, at and behind it.
 ///
@@ -34,13 +37,14 @@ impl SensorModel {
     /// The vote for a cell whose middle lies `depth` metres behind a surface.
     fn vote(self, depth: f64) -> i8 {
         match self {
-            Self::Simple if depth < 0.0 => FLOOR,
-            Self::Simple => WALL * i8::from(depth <= DEPTH),
+            _ if depth > DEPTH.1 => 0,
+            Self::Simple if depth < DEPTH.0 => BEFORE_WALL,
+            Self::Simple => WALL,
             Self::Gaussian => {
-                let past_peak = depth - 0.4 * DEPTH;
-                let bell = (-0.5 * (past_peak / (DEPTH / 3.0)).powi(2)).exp();
-                let base = if past_peak < 0.0 { 2.0 * f64::from(FLOOR) } else { 0.0 };
-                ((base + (1.4 * f64::from(WALL) - base) * bell) as i8).max(FLOOR)
+                let past_peak = depth - (DEPTH.0 + DEPTH.1) / 2.0;
+                let bell = (-0.5 * (past_peak / (0.35 * (DEPTH.1 - DEPTH.0))).powi(2)).exp();
+                let base = if past_peak < 0.0 { f64::from(BEFORE_WALL) } else { 0.0 };
+                (base + (1.4 * f64::from(WALL) - base) * bell) as i8
             }
         }
     }
@@ -63,23 +67,23 @@ impl SensorModel {
                 }
             }
         }
-        let mut walls = Grid::filled(layout, None);
+        let mut walls = Grid::filled(layout, (0, 0));
         for mark in &patch.marks {
             let (point, inwards) =
                 (pose * mark.facet.point, -(pose.isometry().rotation * mark.facing));
             for cell in square(&layout, point, 0.1) {
                 let offset = layout.centre(cell) - point;
                 let vote = self.vote(offset.dot(&inwards));
-                if let Some(wall) = walls.get_mut(cell)
+                if let Some((sum, count)) = walls.get_mut(cell)
                     && offset.perp(&inwards).abs() <= 0.9 * MARK_SPACING
                     && vote != 0
                 {
-                    *wall = Some(vote).max(*wall);
+                    (*sum, *count) = (*sum + i32::from(vote), *count + 1);
                 }
             }
         }
-        for (vote, wall) in votes.values_mut().iter_mut().zip(walls.values()) {
-            *vote = wall.unwrap_or(*vote);
+        for (vote, &(sum, count)) in votes.values_mut().iter_mut().zip(walls.values()) {
+            *vote = sum.checked_div(count).map_or(*vote, |mean| mean as i8);
         }
         for point in patch.path.iter().map(|&point| pose * point) {
             let cells = square(&layout, point, patch.girth);

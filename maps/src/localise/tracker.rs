@@ -5,14 +5,13 @@
 //! each reading enters the belief once, when its patch closes.
 
 use std::collections::VecDeque;
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::align::{difference, nudged, settle, variances};
 use super::belief::Belief;
 use super::field::{Evidence, Field};
 use super::patch::{Patch, WIDEST_GIRTH};
-use super::reading::Reading;
+use super::reading::{Reading, is_all_round};
 use super::reference::{Agreement, Reference, Surroundings};
 use super::sensor_model::covering;
 use crate::geometry::{Body, Map, Odom, Outline, Point, Pose, Timestamp};
@@ -169,12 +168,7 @@ impl Tracker {
 
     /// Whether the open patch has readings from nearly all round.
     pub fn has_looked_round(&self) -> bool {
-        const SECTORS: f64 = 24.0;
-        let sector = |(_, reading): &(Pose<Map>, Reading)| {
-            1_u32 << ((reading.axis.y.atan2(reading.axis.x) / TAU + 0.5) * SECTORS) as u32
-        };
-        let seen = self.open.readings.iter().map(sector).fold(0, |all, sector| all | sector);
-        f64::from(seen.count_ones()) >= 0.9 * SECTORS
+        is_all_round(self.open.readings.iter().map(|(_, reading)| reading))
     }
 
     /// The open patch as it was last looked at, and its pose from the present one.
@@ -397,12 +391,13 @@ fn narrow(
     walls: &Reference,
     extent: f64,
 ) {
-    if patch.marks.is_empty() {
+    let walls = walls.points();
+    if patch.marks.is_empty() || walls.is_empty() {
         return;
     }
     let grid = around.survey.as_deref().or(around.grid.as_deref());
     let layout = covering(belief.pose.position(), std::iter::empty(), extent);
-    let field = Field::new(grid, &walls.points(), layout, Field::SHARP);
+    let field = Field::new(grid, &walls, layout, Field::SHARP);
     if let Some((pose, covariance)) =
         field.sift(&Evidence::of(patch), belief.pose, &belief.pose_covariance())
     {

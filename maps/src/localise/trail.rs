@@ -24,12 +24,16 @@ const LEAST_BEND: f64 = 0.12;
 const WALLS_A_LEG: usize = 6;
 /// The first so many metres of a trail are as good as rigid.
 const RIGID: f64 = 0.7;
+/// The patches at the head of a trail that bend so little that correlation can take them as one.
+const HEAD: usize = 30;
 
 /// The patches that a robot drew in its own map, as evidence in a frame amid them.
 pub(crate) struct Trail {
     pub(super) frame: Pose<Map>,
     legs: Vec<Leg>,
     pub(super) whole: Evidence,
+    /// The evidence of its first few metres.
+    pub(super) head: Evidence,
 }
 
 /// A part of a trail, and what it added to those before it.
@@ -53,21 +57,24 @@ pub(super) struct Course {
     pub lie: Lie,
     /// Of the robot's last pose.
     pub covariance: Matrix3<f64>,
+    /// Of its pose when the walls last thinned the particles out.
+    pub when_held: Matrix3<f64>,
     pub log_likelihood: f64,
 }
 
 impl Trail {
-    /// `patches` are oldest first. `None` if there are none.
+    /// `patches` are in the order in which they are to be followed. `None` if there are none.
     pub fn new(patches: &[(Pose<Map>, Arc<Patch>)]) -> Option<Self> {
-        let middle = patches.iter().map(|(pose, _)| pose.position().coords()).sum::<Vector>();
-        let middle = Point::ORIGIN + middle / patches.len() as f64;
+        let head = || patches.iter().take(HEAD).map(|patch| patch.0);
+        let middle = head().map(|pose| pose.position().coords()).sum::<Vector>();
+        let middle = Point::ORIGIN + middle / head().len() as f64;
         let distance = |pose: &Pose<Map>| pose.position().distance(middle);
-        let poses = patches.iter().map(|patch| patch.0);
-        let frame = poses.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+        let frame = head().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
 
-        let mut trail = Self { frame, legs: Vec::new(), whole: Evidence::default() };
+        let (whole, head) = Default::default();
+        let mut trail = Self { frame, legs: Vec::new(), whole, head };
         let (mut floor_seen, mut travelled, mut last) = (BTreeSet::new(), 0.0, patches[0].0);
-        for (pose, patch) in patches {
+        for (index, (pose, patch)) in patches.iter().enumerate() {
             travelled += pose.position().distance(std::mem::replace(&mut last, *pose).position());
             let mut evidence = Evidence::of(patch).moved(frame.to(*pose));
             // Seeing the same wall again is no new evidence of where it is.
@@ -81,6 +88,9 @@ impl Trail {
                 .retain(|point| floor_seen.insert(Cell::containing(point.x, point.y, SPACING.1)));
             trail.whole.floor.extend(&evidence.floor);
             trail.add_legs(frame.to(*pose), travelled, &evidence);
+            if index < HEAD || trail.head.walls.len() < HEAD {
+                trail.head = trail.whole.clone();
+            }
         }
         Some(trail)
     }
@@ -119,7 +129,7 @@ impl Trail {
         let mut particles: Vec<_> =
             starts.iter().map(|&pose| Lie { first: pose, last: pose }).collect();
         let (mut scores, mut log_likelihood) = (vec![0.0; particles.len()], 0.0);
-        let (mut shaken_at, mut owed) = (0.0, 0.0);
+        let (mut shaken_at, mut owed, mut when_held) = (0.0, 0.0, Matrix3::identity());
         for leg in &self.legs {
             let bend = leg.travelled - shaken_at + owed;
             if bend >= LEAST_BEND {
@@ -139,6 +149,10 @@ impl Trail {
                 particles = resample(&particles, &weights, rng);
                 scores.fill(0.0);
                 owed = LEAST_BEND;
+                let some = particles.iter().step_by(particles.len().div_ceil(200));
+                let poses: Vec<_> = some.map(|lie| lie.last * leg.pose).collect();
+                when_held =
+                    moments(poses[0], &poses, &vec![1.0 / poses.len() as f64; poses.len()]).1;
             }
         }
         let weights = weights(&scores, 1.0);
@@ -150,7 +164,7 @@ impl Trail {
         let (first, _) = mean(self.legs[0].pose, |lie| lie.first);
         let (last, covariance) = mean(self.legs[self.legs.len() - 1].pose, |lie| lie.last);
         let log_likelihood = log_likelihood + log_mean_exp(&scores);
-        Course { lie: Lie { first, last }, covariance, log_likelihood }
+        Course { lie: Lie { first, last }, covariance, when_held, log_likelihood }
     }
 }
 

@@ -22,6 +22,7 @@ use survey::Survey;
 
 use super::atlas::Atlas;
 use super::drawing::Gallery;
+use super::estimate::Estimate;
 use super::store::{Records, damaged};
 use super::types::{
     Anchor, Change, Landmark, Location, MapId, MergeId, RestoreError, RobotId, RobotModel,
@@ -289,7 +290,7 @@ fn retied(anchor: Anchor, holder: Anchor, atlas: &Atlas) -> Anchor {
     }
 }
 
-/// The place of `anchor`, tied to the nearest submap, or with none to where it was.
+/// The place of `anchor`, tied to the nearest submap, or with none to the map's own frame.
 fn tied_nearby(anchor: Anchor, atlas: &Atlas) -> Anchor {
     let Some((map, pose)) = atlas.resolve(anchor) else { return anchor };
     let remoteness = atlas.nodes(map).filter_map(|(id, vertex)| {
@@ -298,10 +299,19 @@ fn tied_nearby(anchor: Anchor, atlas: &Atlas) -> Anchor {
         Some((at.coords().norm() + unseen, id))
     });
     let nearest = remoteness.min_by(|a, b| a.0.total_cmp(&b.0));
-    nearest.map_or(anchor, |(_, id)| retied(anchor, id.into(), atlas))
+    retied(anchor, nearest.map_or(atlas.root(map), |(_, id)| id).into(), atlas)
 }
 
 /// The place to which `shift` takes that of `anchor`.
 fn shifted(anchor: Anchor, shift: Pose<Map, Map>, atlas: &Atlas) -> Anchor {
     atlas.resolve(anchor).map_or(anchor, |(_, pose)| anchor.then(pose.to(shift * pose)))
+}
+
+/// Moves the frame of a chain that has joined a map, with all that hangs on it.
+fn move_root(root: Anchor, pose: Pose<Map>, atlas: &mut Atlas) {
+    atlas.set_pose(root.node, pose.cast());
+    for edge in atlas.vertex(root.node).edges.clone() {
+        let pose = atlas.vertex(root.node).pose.to(atlas.vertex(edge.to).pose);
+        atlas.connect(root.node, edge.to, edge.kind, Estimate { pose, ..edge.step });
+    }
 }

@@ -25,7 +25,7 @@ const HINT_AGREES: (f64, f64) = (0.45, 20_f64.to_radians());
 /// The seconds that a restored robot is given to look all round.
 const LONGEST_WAKING: f64 = 45.0;
 /// How well the walls that a robot is measured against are known, in metres and radians.
-const MAP_SIGMA: (f64, f64) = (0.015, 0.012);
+const MAP_SIGMA: (f64, f64) = (0.02, 0.015);
 
 /// What is stored of a robot, besides where it was.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -65,6 +65,10 @@ pub(super) struct Robot {
     pub waking: Option<f64>,
     /// Its newest stop, if that was its last patch.
     pub last_stop: Option<u64>,
+    /// The first stop of its present chain, which its start and its dock move with.
+    pub first_stop: Option<u64>,
+    /// Whether its present chain has no stop yet.
+    pub is_at_root: bool,
     pub stops_unstraightened: usize,
     pub trajectory: Vec<(Timestamp, Anchor)>,
     /// The odometry of the last rows of the trajectory, whose patch is still open.
@@ -98,6 +102,8 @@ impl Robot {
             guess_sigma: (HINT_AGREES.0 / 2.0, HINT_AGREES.1 / 2.0),
             waking: last_seen.map(|_| 0.0),
             last_stop: None,
+            first_stop: None,
+            is_at_root: last_seen.is_none(),
             stops_unstraightened: 0,
             trajectory: Vec::new(),
             open_rows: Vec::new(),
@@ -183,7 +189,7 @@ impl Robot {
         let (before, root) = (self.here(), atlas.begin(Some(self.id), false));
         let clue = before.map(|told| Clue { own: root, told, is_stated: false });
         self.quest = Quest { clue, standing: Standing::Free, is_lost: true };
-        (self.pace, self.waking) = (Pace::default(), None);
+        (self.pace, self.waking, self.first_stop) = (Pace::default(), None, None);
         (self.root, self.place, self.matched_at) = (Some(root), Some(root), self.odometry);
         (self.is_astray, self.fix, self.last_stop, self.sigma) = (true, None, None, (0.0, 0.0));
         self.open_rows.clear();

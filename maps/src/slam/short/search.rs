@@ -5,17 +5,15 @@ use std::sync::Arc;
 use super::quest::{Clue, Quest, Standing};
 use super::stops::{Drawing, Key, Move};
 use super::survey::Survey;
-use super::{Context, ShortSighted, shifted, tied_nearby};
+use super::{Context, ShortSighted, move_root, shifted, tied_nearby};
 use crate::geometry::{Map, Point, Pose};
 use crate::grid::OccupancyGrid;
 use crate::localise::{Chart, Found, Lead, Patch, SensorModel, Trail, Verdict};
 use crate::slam::atlas::Atlas;
-use crate::slam::estimate::Estimate;
 use crate::slam::types::{Anchor, Event, MapId, RobotId};
 
-/// The stops that are looked for by a lead, and all over a map. The second is some ten metres,
-/// which odometry bends so little that correlation can take it as rigid.
-const LONGEST_TRAIL: (usize, usize) = (120, 45);
+/// The stops that are looked for: some twenty metres.
+const LONGEST_TRAIL: usize = 120;
 /// Only the largest maps are searched without a hint.
 const MOST_TARGETS: usize = 4;
 
@@ -84,10 +82,7 @@ impl Job {
             robot: self.robot,
             root: self.root,
             found: outcome.map(|(target, found, clue)| (target.map, found, clue)),
-            moves: sure.map_or(Vec::new(), |(target, found, clue)| {
-                let followed = if clue.is_some() { LONGEST_TRAIL.0 } else { LONGEST_TRAIL.1 };
-                self.unbent(target, &found, self.trail.len().saturating_sub(followed))
-            }),
+            moves: sure.map_or(Vec::new(), |(target, found, _)| self.unbent(target, &found)),
         }
     }
 
@@ -101,18 +96,18 @@ impl Job {
 
     fn anywhere(&self) -> Option<(&Target, Found, Option<Clue>)> {
         self.whole_maps.first()?;
-        let newest = &self.trail[self.trail.len().saturating_sub(LONGEST_TRAIL.1)..];
-        let trail = Trail::new(newest).filter(Trail::is_telling)?;
+        let newest_first: Vec<_> = self.trail.iter().rev().cloned().collect();
+        let trail = Trail::new(&newest_first).filter(Trail::is_telling)?;
         let everywhere = (Point::ORIGIN, f64::INFINITY);
         let charts: Vec<_> = self.whole_maps.iter().map(|it| it.chart(everywhere)).collect();
         let (index, found) = trail.find_anywhere(&charts)?;
         Some((&self.whole_maps[index], found, None))
     }
 
-    /// Shares out the trail's bend among the stops from `first` on, by the way travelled.
-    fn unbent(&self, target: &Target, found: &Found, first: usize) -> Vec<Move> {
-        let mut travelled = vec![0.0; (first + 1).min(self.trail.len())];
-        for pair in self.trail[first..].windows(2) {
+    /// Shares out the trail's bend among its stops, by the way travelled.
+    fn unbent(&self, target: &Target, found: &Found) -> Vec<Move> {
+        let mut travelled = vec![0.0];
+        for pair in self.trail.windows(2) {
             let step = pair[0].0.position().distance(pair[1].0.position());
             travelled.push(travelled[travelled.len() - 1] + step);
         }
@@ -164,7 +159,7 @@ impl ShortSighted {
         let mut stops: Vec<_> = self.stops.of_robot(id, map, atlas).collect();
         // A robot that was lost may have stops in this map from before.
         stops.retain(|(.., stop)| !is_on_trust || stop.place.node == root.node);
-        stops.drain(..stops.len().saturating_sub(LONGEST_TRAIL.0 - 1));
+        stops.drain(..stops.len().saturating_sub(LONGEST_TRAIL));
         let trail = stops.iter().map(|(_, pose, stop)| (*pose, stop.patch.clone()));
         // Traffic must know of a robot before it has found its place. Without a survey, though,
         // walls that are drawn a hint's error apart would close the passages between them.
@@ -238,14 +233,5 @@ impl ShortSighted {
         self.move_stops(done.moves, atlas);
         self.robots.entry(id).and_modify(|robot| robot.place = place);
         self.crooked.insert(id);
-    }
-}
-
-/// Moves the frame of a chain that has joined a map, with all that hangs on it.
-fn move_root(root: Anchor, pose: Pose<Map>, atlas: &mut Atlas) {
-    atlas.set_pose(root.node, pose.cast());
-    for edge in atlas.vertex(root.node).edges.clone() {
-        let pose = atlas.vertex(root.node).pose.to(atlas.vertex(edge.to).pose);
-        atlas.connect(root.node, edge.to, edge.kind, Estimate { pose, ..edge.step });
     }
 }

@@ -139,9 +139,10 @@ impl Stops {
         self.by_robot.get(&robot)?.get(&number)
     }
 
-    pub fn shift(&mut self, Move { key, step, drawing }: Move, atlas: &mut Atlas) {
+    /// Moves a stop to `place`, with its `drawing` there.
+    pub fn put(&mut self, key: Key, place: Anchor, drawing: Option<Drawing>, atlas: &mut Atlas) {
         if let Some(stop) = self.by_robot.get_mut(&key.0).and_then(|stops| stops.get_mut(&key.1)) {
-            stop.place = super::tied_nearby(stop.place.then(step), atlas);
+            stop.place = place;
             show(key.1, stop.place, drawing, atlas);
             self.unsaved.insert(key);
         }

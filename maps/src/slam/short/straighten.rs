@@ -9,7 +9,7 @@ use nalgebra::Matrix3;
 
 use super::stops::{Drawing, Key, Move};
 use super::survey::Survey;
-use super::{Context, ShortSighted, shifted};
+use super::{Context, ShortSighted, move_root, retied, shifted, tied_nearby};
 use crate::geometry::{Body, Map, Pose};
 use crate::localise::{Patch, Reference, SensorModel};
 use crate::slam::atlas::Atlas;
@@ -177,21 +177,31 @@ impl ShortSighted {
     }
 
     /// Moves stops, each with its part of the trajectory. A robot goes with its last stop, unless
-    /// it has since been measured against others.
+    /// it has since been measured against others, and its start goes with its first.
     pub(super) fn move_stops(&mut self, moves: Vec<Move>, atlas: &mut Atlas) {
+        let mut starts = Vec::new();
         for moved in moves {
             let (id, number) = moved.key;
             let Some(stop) = self.stops.get(moved.key) else { continue };
             let Some((_, old)) = atlas.resolve(stop.place) else { continue };
             let (rows, shift) = (stop.rows.clone(), old * moved.step * old.inverse());
-            self.stops.shift(moved, atlas);
+            let place = tied_nearby(stop.place.then(moved.step), atlas);
+            self.stops.put((id, number), place, moved.drawing, atlas);
             let Some(robot) = self.robots.get_mut(&id) else { continue };
+            let follow = |anchor| retied(shifted(anchor, shift, atlas), place, atlas);
             for (_, anchor) in robot.trajectory.get_mut(rows).unwrap_or_default() {
-                *anchor = shifted(*anchor, shift, atlas);
+                *anchor = follow(*anchor);
             }
             if robot.last_stop == Some(number) {
-                robot.place = robot.place.map(|place| shifted(place, shift, atlas));
+                robot.place = robot.place.map(follow);
             }
+            starts.extend(
+                robot.root.filter(|_| robot.first_stop == Some(number)).map(|root| (root, shift)),
+            );
+        }
+        for (root, shift) in starts {
+            let movable = atlas.resolve(root).filter(|&(map, _)| atlas.root(map) != root.node);
+            movable.into_iter().for_each(|(_, pose)| move_root(root, shift * pose, atlas));
         }
     }
 }

@@ -188,6 +188,9 @@ impl ShortSighted {
                 let since = before.map(|number| (number, placed.step));
                 let stop = Stop { place, patch: placed.patch, since, fix, rows };
                 robot.last_stop = Some(self.stops.add(id, stop, drawing, atlas));
+                if std::mem::take(&mut robot.is_at_root) {
+                    robot.first_stop = robot.last_stop;
+                }
                 robot.stops_unstraightened += if fix.is_some() { STRAIGHTEN_EVERY } else { 1 };
             }
         }
