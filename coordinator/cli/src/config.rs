@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use fleet_host::RobotConfig;
+use fleet_host::{Contact, Plan, RobotConfig};
 use fleet_server::{DEFAULT_ADDRESS, Options, Role, Tls, Token};
 use serde::Deserialize;
 use toml::Spanned;
@@ -120,6 +120,13 @@ impl Config {
             options.start_map = Some(map.grid);
         }
         Ok(options)
+    }
+
+    /// What a driver host of this name is to do for the robots.
+    pub fn plan(&self, name: String, contact: Contact, record: Option<PathBuf>) -> Plan {
+        let mut plan = Plan::new(name, contact, self.robots.clone());
+        (plan.driver_folders, plan.record) = (self.driver_folders.clone(), record);
+        plan
     }
 
     /// Adds the line to a driver host's complaint, if that is about one of the robots.

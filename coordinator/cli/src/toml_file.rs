@@ -44,7 +44,10 @@ impl TomlFile {
         toml::from_str(&self.text).map_err(|error| {
             let problem = with_suggestion(error.message().trim_end());
             match error.span() {
-                Some(span) => self.error_at(span, problem),
+                Some(span) => {
+                    let help = pasting_help(self.line_at(span.start));
+                    self.error_at(span, problem + help)
+                }
                 None => anyhow!("{}: {problem}", self.path.display()),
             }
         })
@@ -63,6 +66,11 @@ impl TomlFile {
         self.error_at(start + span.start..start + span.end, problem)
     }
 
+    fn line_at(&self, byte: usize) -> &str {
+        let number = self.text.bytes().take(byte).filter(|&byte| byte == b'\n').count();
+        self.text.lines().nth(number).unwrap_or("")
+    }
+
     /// An error that shows the line on which the bytes `span` start.
     pub fn error_at(&self, span: Range<usize>, problem: impl Display) -> anyhow::Error {
         let before = self.text.get(..span.start).unwrap_or(&self.text);
@@ -73,6 +81,20 @@ impl TomlFile {
         let marks = "^".repeat(shown(self.text.get(span).unwrap_or("")).width().max(1));
         let line = shown(&self.text[start..]);
         anyhow!("{}:{number}: {problem}\n  | {line}\n  | {indent}{marks}", self.path.display())
+    }
+}
+
+/// What a line may have picked up from a web page or a word processor, and is hard to see.
+fn pasting_help(line: &str) -> &'static str {
+    let line = line.split('#').next().unwrap_or("");
+    if line.contains(|c: char| !c.is_ascii() && c.is_whitespace() || c == '\u{200b}') {
+        "\nhelp: the line holds a no-break or other special space; type it again"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "\nhelp: the line holds typographic quotes; use straight ones"
+    } else if line.starts_with("```") {
+        "\nhelp: this is Markdown's fence; keep only what is between the two"
+    } else {
+        ""
     }
 }
 
@@ -134,6 +156,18 @@ mod tests {
         for bytes in [text.as_bytes(), &utf16] {
             let sample = read(bytes).unwrap();
             assert_eq!((sample.listen.as_str(), sample.store.as_deref()), ("ø", Some("b")));
+        }
+    }
+
+    #[test]
+    fn what_pasting_leaves_behind_is_named() {
+        for (text, cause) in [
+            ("store = 'a'\nlisten\u{a0}= 'b'", "no-break"),
+            ("listen = “b”", "typographic quotes"),
+            ("```toml\nlisten = 'b'\n```", "Markdown"),
+        ] {
+            let error = read(text.as_bytes()).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
         }
     }
 

@@ -6,6 +6,8 @@ pub const REQUEST_BYTES: usize = 1 << 20;
 pub const LINK_MESSAGE_BYTES: usize = 4 << 20;
 /// Open connections. Each of the most robots may have its own.
 pub const CONNECTIONS: usize = 4_096;
+/// Driver hosts that are joined: one for each of the most robots.
+pub const HOSTS: usize = fleet_core::MAX_ROBOTS;
 /// Open streams of robots, the site, maps and events, over all clients.
 pub const STREAMS: usize = 256;
 /// Calls a second for each token, sustained.

@@ -81,7 +81,7 @@ pub(crate) fn quoted(names: &[String]) -> String {
 
 /// Help for a name that is not among the `known` ones, which are `kinds`.
 pub(crate) fn suggest(name: &str, kinds: &str, known: &[&str]) -> String {
-    let likeness = |other: &str| strsim::jaro_winkler(name, other);
+    let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), other);
     match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
         Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean {nearest:?}?"),
         Some(_) => format!("the {kinds} are {}", known.join(", ")),

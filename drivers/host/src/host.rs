@@ -28,6 +28,7 @@ const QUEUED_ORDERS: usize = 4096;
 /// What a host is to do.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Plan {
     /// The host's name, by which the coordinator knows it again.
     pub name: String,
@@ -39,6 +40,13 @@ pub struct Plan {
     pub driver_folders: Vec<PathBuf>,
     /// A folder for recordings of the wire traffic.
     pub record: Option<PathBuf>,
+}
+
+impl Plan {
+    /// With drivers from the usual places, and no recording.
+    pub fn new(name: impl Into<String>, contact: Contact, robots: Vec<RobotConfig>) -> Self {
+        Self { name: name.into(), contact, robots, ..Self::default() }
+    }
 }
 
 /// A host whose drivers have loaded and accepted their settings. It has not touched a port yet.

@@ -63,17 +63,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 fn plan(args: Args, config: &Config) -> anyhow::Result<Plan> {
     let Args { config: file, name, record, connection, .. } = args;
-    let (robots, driver_folders) = (config.robots.clone(), config.driver_folders.clone());
-    let first = robots.first().with_context(|| {
+    let first = config.robots.first().with_context(|| {
         format!("{} names no robot\nhelp: add a [[robot]] table for each", file.display())
     })?;
-    let contact = Contact {
-        address: connection.url(),
-        token: connection.token()?,
-        ca_pem: connection.ca_pem()?,
-    };
-    let name = name.unwrap_or_else(|| format!("{}-host", first.name));
-    Ok(Plan { name, contact, robots, driver_folders, record })
+    let mut contact = Contact::new(connection.url());
+    (contact.token, contact.ca_pem) = (connection.token()?, connection.ca_pem()?);
+    Ok(config.plan(name.unwrap_or_else(|| format!("{}-host", first.name)), contact, record))
 }
 
 /// Completes when this process is asked to end.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use fleet_host::{Contact, LocalHost, Plan, RobotConfig};
+use fleet_host::{Contact, LocalHost, RobotConfig};
 use fleet_server::Server;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -101,13 +101,9 @@ async fn start_host(
         return Ok(None);
     }
     let (address, token) = server.local_link();
-    let plan = Plan {
-        name: "local".into(),
-        contact: Contact { address: address.into(), token: Some(token.into()), ca_pem: None },
-        robots: config.robots.clone(),
-        driver_folders: config.driver_folders.clone(),
-        record: record.map(std::path::absolute).transpose()?,
-    };
+    let mut contact = Contact::new(address);
+    contact.token = Some(token.into());
+    let plan = config.plan("local".into(), contact, record.map(std::path::absolute).transpose()?);
     let host = LocalHost::ensure(&file, plan).await.map_err(|error| config.locate(error))?;
     if let Err(error) =
         server.add_robots(config.robots.iter().map(RobotConfig::hosted).collect()).await

@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::session::Session;
 use crate::desk::{Inbox, Mail};
-use crate::lock;
+use crate::{limits, lock};
 
 pub struct Hosts {
     by_name: DashMap<String, Arc<Session>>,
@@ -82,6 +82,10 @@ impl Hosts {
                 "a host called {:?} has joined with another token\nhelp: give this one another name",
                 session.name
             )));
+        }
+        if earlier.is_none() && self.count() >= limits::HOSTS {
+            let problem = format!("{} driver hosts are joined already", limits::HOSTS);
+            return Err(Status::resource_exhausted(problem));
         }
         for robot in &session.robots {
             if let Some(other) = self.by_robot.get(robot).filter(|other| other.name != session.name)

@@ -79,6 +79,7 @@ async fn json_calls_and_metrics_meet_the_same_roles() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_job_given_as_json_shows_in_the_metrics_and_a_mistyped_field_is_named() {
     let rig = Rig::new(|_| {});
+    let _host = rig.join("shed", &["a\"} 1"], "").await.unwrap();
     let (_, job) = fetch(&rig, "POST /api/SubmitJob", &[], r#"{"name": "n", "explore": {}}"#).await;
     let job: Value = serde_json::from_str(&job).unwrap();
     assert_eq!((&job["id"], &job["request"]["name"]), (&json!(1), &json!("n")));
@@ -87,6 +88,7 @@ async fn a_job_given_as_json_shows_in_the_metrics_and_a_mistyped_field_is_named(
         metrics.contains("\nfleet_jobs{state=") && metrics.contains("\nfleet_store_failing 0"),
         "{metrics}"
     );
+    assert!(metrics.contains(r#"fleet_robot_alarm{robot="a\"} 1"} 0"#), "{metrics}");
 
     let (code, error) = fetch(&rig, "POST /api/Stop", &[], r#"{"robto": "a"}"#).await;
     assert!(code == 400 && error.contains("robto"), "{error}");

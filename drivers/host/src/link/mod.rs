@@ -25,6 +25,7 @@ const SILENCE: Duration = Duration::from_secs(3);
 
 /// How to reach a coordinator.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Contact {
     /// `http://host:port` or `https://host:port`.
     pub address: String,
@@ -41,6 +42,11 @@ impl fmt::Debug for Contact {
 }
 
 impl Contact {
+    /// With no token and no certificate.
+    pub fn new(address: impl Into<String>) -> Self {
+        Self { address: address.into(), ..Self::default() }
+    }
+
     pub(crate) fn check(&self) -> Result<(), Error> {
         let checked = self.endpoint().and(self.authorization());
         let refuse = |problem| Error::Refused(format!("cannot join {:?}: {problem}", self.address));
