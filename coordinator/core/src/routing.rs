@@ -140,6 +140,12 @@ impl Query {
         let route = match self.aim {
             Aim::Within(tolerance) => planner.route_to(self.goal, tolerance),
             Aim::Parking => self.park(&planner),
+            Aim::Beyond(metres) => planner.route_to_nearest(|spot| {
+                spot.position.distance(self.goal) > metres
+                    && self.is_by_a_wall(spot)
+                    && self.is_free(spot)
+                    && !spot.exposed
+            }),
             Aim::Wall => {
                 planner.route_to_nearest(|spot| spot.clearance < self.traveller.comfortable_room)
             }
@@ -149,18 +155,24 @@ impl Query {
 
     /// A route to a free spot by a wall near the goal, or failing that to any free spot.
     fn park(&self, planner: &Planner<'_>) -> Option<Route> {
-        let is_free = |spot: &Spot| {
-            is_clear_of_docks(spot, &self.traveller, &self.approaches)
-                && self.obstacles.iter().all(|o| o.centre.distance(spot.position) > o.berth)
-        };
+        let is_free = |spot: &Spot| self.is_free(spot);
         let is_good = |spot: &Spot| {
             spot.position.distance(self.goal) < PARKING_RANGE
-                && (-0.12..0.12).contains(&(spot.clearance - self.traveller.comfortable_room))
+                && self.is_by_a_wall(spot)
                 && is_free(spot)
                 && self.terrain.in_sight(spot.position, self.goal)
                 // Where there is much more room just beside it, it is not in a passage.
                 && self.terrain.spots_near(spot.position, 0.5).any(|s| s.clearance > spot.clearance + 0.3)
         };
         planner.route_to_nearest(is_good).or_else(|| planner.route_to_nearest(is_free))
+    }
+
+    fn is_free(&self, spot: &Spot) -> bool {
+        is_clear_of_docks(spot, &self.traveller, &self.approaches)
+            && self.obstacles.iter().all(|o| o.centre.distance(spot.position) > o.berth)
+    }
+
+    fn is_by_a_wall(&self, spot: &Spot) -> bool {
+        (spot.clearance - self.traveller.comfortable_room).abs() < 0.12
     }
 }

@@ -94,7 +94,7 @@ fn slower_neighbour(robot: &Robot, dock: DockId, robots: &[Robot]) -> f64 {
 }
 
 fn evict(holder: RobotIndex, for_robot: RobotIndex, robots: &mut [Robot], site: &mut Site) {
-    if !robots[holder].must_give_way {
+    if !robots[holder].must_give_way && !robots[holder].errand.leads_somewhere() {
         robots[holder].must_give_way = true;
         let text = format!("gives up its dock, which {} needs", robots[for_robot].name());
         site.tell(Note::info(Topic::Energy, text).robot(robots[holder].name()));

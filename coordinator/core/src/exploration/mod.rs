@@ -238,7 +238,8 @@ impl Exploration {
                 Some((_, round)) if round.is_open() => true,
                 Some(_) => {
                     !self.is_going_home()
-                        && (!robot.vehicle.has_looked || self.memory.awaits_door(map, site))
+                        && (robot.takes_orders() && !robot.has_its_bearings()
+                            || self.memory.awaits_door(map, site))
                 }
             },
         };

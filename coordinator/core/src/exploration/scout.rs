@@ -18,6 +18,9 @@ const HELPING_TRIP: f64 = 90.0;
 /// The longest trip of a slow robot, in seconds for each square metre that only it can see.
 const SECONDS_PER_AREA: f64 = 300.0;
 
+/// Nor any longer than this. Far from home, such a robot is more likely to get lost than to help.
+const LONGEST_TRIP: f64 = 240.0;
+
 /// A way whose clearance has dropped below this many metres has been shut.
 const SHUT: f64 = 0.12;
 
@@ -196,7 +199,7 @@ impl<'a> Scout<'a> {
             for (entry, &(is_shared, was_seen, area)) in prospects.iter_mut().zip(&standings) {
                 let longest = match (is_shared, was_seen) {
                     (true, _) if !explorer.is_retiring => HELPING_TRIP,
-                    (false, false) => SECONDS_PER_AREA * area,
+                    (false, false) => (SECONDS_PER_AREA * area).min(LONGEST_TRIP),
                     _ => 0.0,
                 };
                 if entry.is_ok_and(|prospect| prospect.seconds > longest) {

@@ -82,7 +82,7 @@ impl Robot {
         }
         let wish = self.wish(site);
         // Work of its own takes it out of the way as well as parking would.
-        self.must_give_way &= self.errand.job().is_none() && self.errand.target().is_none();
+        self.must_give_way &= !self.errand.leads_somewhere();
         let activity = std::mem::replace(&mut self.activity, Activity::Standing);
         let (activity, milestone) = self.step(activity, wish, site);
         self.activity = activity;
@@ -127,7 +127,9 @@ impl Robot {
             },
             Activity::Entering(entering) => self.enter(entering, wish, site),
             Activity::Docked(dock) => self.stay(dock, wish, site),
-            Activity::Leaving(leaving) if leaving.awaits_way() && wish == Wish::Rest => {
+            Activity::Leaving(leaving)
+                if leaving.awaits_way() && !self.must_leave(leaving.dock, wish, site) =>
+            {
                 self.vehicle.leave_course();
                 Activity::Docked(leaving.dock)
             }
@@ -182,6 +184,7 @@ impl Robot {
             return (Activity::Travelling(trip), None);
         };
         self.vehicle.leave_course();
+        self.vehicle.has_been_out |= matches!(goal.aim, Aim::Beyond(_));
         let milestone = match (wish, result) {
             (Wish::Dock(dock), Ok(())) => {
                 let entering = Entering::begin(dock, &self.vehicle, site);
@@ -209,6 +212,7 @@ impl Robot {
         let in_odometry = |heading: f64| wrap_angle(heading - location.correction.heading());
         match arrival {
             Arrival::Stop => None,
+            Arrival::Sweep => Some(Script::sweep()),
             Arrival::Align => {
                 Some(Script::face(in_odometry(site.place(goal.place, location.map)?.heading())))
             }
@@ -244,20 +248,26 @@ impl Robot {
     }
 
     fn stay(&mut self, dock: DockId, wish: Wish, site: &mut Site) -> Activity {
-        let current = self.current(site.now);
-        if current.is_none() {
+        if self.current(site.now).is_none() {
             self.vehicle.gauge.enter_dock(site.now);
         }
-        let in_vain =
-            current == Some(Current::Dead) && matches!(self.errand, Errand::Charge { .. });
-        if (wish == Wish::Rest || wish == Wish::Dock(dock)) && !in_vain {
+        if !self.must_leave(dock, wish, site) {
             return Activity::Docked(dock);
         }
-        if in_vain {
+        if self.charges_in_vain(site) {
             let text = format!("gets no current in dock {dock}, and docks again");
             site.tell(Note::warning(Topic::Energy, text).robot(self.name()));
         }
         Activity::Leaving(Leaving::begin(dock, bay::seat(&self.vehicle.model), &self.vehicle, site))
+    }
+
+    fn must_leave(&self, dock: DockId, wish: Wish, site: &Site) -> bool {
+        ![Wish::Rest, Wish::Dock(dock)].contains(&wish) || self.charges_in_vain(site)
+    }
+
+    fn charges_in_vain(&self, site: &Site) -> bool {
+        self.current(site.now) == Some(Current::Dead)
+            && matches!(self.errand, Errand::Charge { .. })
     }
 
     fn give_up_on(&mut self, dock: DockId, cause: &str, site: &mut Site) {

@@ -11,6 +11,13 @@ use crate::site::Site;
 /// Seconds that a short-sighted explorer waits for a frontier before it starts its slow way home.
 const LINGER: f64 = 10.0;
 
+/// The same for a lidar robot, which is left in the field while others may open up more.
+const LIDAR_LINGER: f64 = 30.0;
+
+/// A short-sighted explorer that gets no frontier still goes this many metres out, once. A sweep from
+/// a second place bears out its start, and the drive shows how its odometry errs.
+const OUTING: f64 = 1.8;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Errand {
     Idle,
@@ -56,6 +63,7 @@ pub(super) enum Arrival {
     /// Take the heading of the goal's anchor.
     Align,
     LookAt(Anchor),
+    Sweep,
 }
 
 impl Errand {
@@ -65,6 +73,11 @@ impl Errand {
             Self::GoTo { job, .. } | Self::Charge { job } => Some(job),
             _ => None,
         }
+    }
+
+    /// Whether it gives the robot a place of its own to go to.
+    pub fn leads_somewhere(&self) -> bool {
+        self.job().is_some() || self.target().is_some()
     }
 
     pub fn target(&self) -> Option<Target> {
@@ -81,10 +94,28 @@ impl Robot {
         self.failed_dockings = 0;
     }
 
-    /// Whether it is an explorer that has run out of frontiers and is too slow to wait for more.
+    /// Whether it is an explorer that has been without a frontier for long enough to go home.
     pub fn is_retiring(&self, site: &Site) -> bool {
-        let slow = self.vehicle.model.is_short_sighted() && self.vehicle.has_looked;
-        matches!(self.errand, Errand::Explore { target: None, since } if slow && site.since(since) > LINGER)
+        let linger = if self.vehicle.model.is_short_sighted() { LINGER } else { LIDAR_LINGER };
+        self.has_its_bearings()
+            && matches!(self.errand, Errand::Explore { target: None, since } if site.since(since) > linger)
+    }
+
+    /// Whether it has had its first look round and, if it is short-sighted, its first outing.
+    pub fn has_its_bearings(&self) -> bool {
+        self.vehicle.has_looked && self.outing().is_none()
+    }
+
+    fn outing(&self) -> Option<Goal> {
+        let vehicle = &self.vehicle;
+        let is_due = vehicle.model.is_short_sighted()
+            && !vehicle.has_been_out
+            && vehicle.driven < 2.0 * OUTING;
+        Some(Goal {
+            place: self.start.filter(|_| is_due)?,
+            aim: Aim::Beyond(OUTING),
+            patience: 20.0,
+        })
     }
 
     pub fn wants_dock(&self, site: &Site) -> bool {
@@ -111,6 +142,9 @@ impl Robot {
                 Wish::Visit(goal, Arrival::LookAt(frontier))
             }
             Errand::Explore { .. } if !self.vehicle.has_looked => Wish::LookAround,
+            Errand::Explore { .. } if let Some(goal) = self.outing() => {
+                Wish::Visit(goal, Arrival::Sweep)
+            }
             Errand::Explore { .. } if self.is_retiring(site) => self.homeward_wish(site),
             Errand::Charge { .. } | Errand::Home => self.homeward_wish(site),
             _ if self.must_give_way => self.homeward_wish(site),

@@ -122,7 +122,7 @@ impl Model {
         traveller.squeezing_room = traveller.passing_room.min(self.outline.half_width() + 0.07);
         if self.is_short_sighted() {
             // It stops to turn wherever a leg ends, and is less sure of where that is.
-            traveller.passing_room = self.outline.radius() + 0.05;
+            traveller.passing_room = self.outline.radius() + 0.03;
             traveller.squeezing_room = self.outline.half_width() + 0.06;
             traveller.turning_room = self.outline.radius() + 0.08;
             traveller.comfortable_room = self.outline.radius() + 0.28;

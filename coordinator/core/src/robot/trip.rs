@@ -38,6 +38,8 @@ pub(crate) enum Aim {
     Within(f64),
     /// Somewhere near it that is in nobody's way.
     Parking,
+    /// By a wall, at least this many metres from it.
+    Beyond(f64),
     /// Not there at all, but by the nearest wall, to get a fix.
     Wall,
 }

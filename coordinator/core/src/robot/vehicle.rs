@@ -43,6 +43,8 @@ pub(crate) struct Vehicle {
     pub sweep: Option<Vec<Scan>>,
     /// Whether it has had its first look round.
     pub has_looked: bool,
+    /// Whether it has been on its first outing, or has given up on that.
+    pub has_been_out: bool,
     /// Whether it may stand in a dock without knowing it.
     pub may_be_in_bay: bool,
     /// `driven` at its last sweep.
@@ -67,6 +69,7 @@ impl Vehicle {
             marks: Vec::new(),
             sweep: None,
             has_looked: false,
+            has_been_out: false,
             may_be_in_bay: true,
             driven_at_sweep: 0.0,
         }
