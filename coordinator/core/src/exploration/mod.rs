@@ -113,7 +113,7 @@ impl Exploration {
         let target =
             robot.errand.target().and_then(|target| site.place(target.frontier, location.map));
         let is_looking = matches!(robot.activity, Activity::Looking { at_goal: Some(_), .. });
-        self.includes(robot).then(|| Explorer {
+        (self.includes(robot) && !robot.is_penned()).then(|| Explorer {
             index: vehicle.index,
             position: location.pose.position(),
             traveller: vehicle.model.traveller(),
@@ -238,7 +238,7 @@ impl Exploration {
                 Some((_, round)) if round.is_open() => true,
                 Some(_) => {
                     !self.is_going_home()
-                        && (robot.takes_orders() && !robot.has_its_bearings()
+                        && (robot.is_available() && !robot.has_its_bearings()
                             || self.memory.awaits_door(map, site))
                 }
             },

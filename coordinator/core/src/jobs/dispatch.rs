@@ -182,6 +182,7 @@ fn why_unavailable(robot: &Robot) -> String {
     let why = match robot.errand.job() {
         _ if !robot.is_online => "is offline".to_owned(),
         _ if robot.stopped.is_some() => "is stopped".to_owned(),
+        _ if robot.is_penned() => "has to be pulled out of its dock".to_owned(),
         _ if robot.is_paused => "is paused".to_owned(),
         Some(job) => format!("is busy with job {job}"),
         None => "has not been found in the goal's map".to_owned(),

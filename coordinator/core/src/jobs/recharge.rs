@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use fleet_maps::slam::MapId;
-use fleet_proto::v1::{self, event::Topic, job::State, job_request::Kind};
+use fleet_proto::v1::{self, job::State, job_request::Kind};
 
 use super::Book;
-use crate::action::Note;
 use crate::energy::{Budget, Current, call_home};
 use crate::robot::{Activity, Errand, Robot};
 use crate::site::Site;
@@ -28,11 +27,8 @@ pub(crate) fn watch_batteries(
                 order_charge(&robots[index], reason, book, site);
             } else {
                 // It carries on, since a merge may yet show it a dock.
-                raise_alarm(
-                    &mut robots[index],
-                    "its battery is low, and no dock is known in its map",
-                    site,
-                );
+                robots[index]
+                    .raise_alarm("its battery is low, and no dock is known in its map", site);
             }
         }
     }
@@ -56,7 +52,7 @@ pub(crate) fn watch_batteries(
         });
         if !matches!(robot.activity, Activity::Docked(_)) {
             if budget.slack() < -0.6 * budget.overhead && !robot.activity.is_seated() {
-                raise_alarm(robot, "its battery may not last until it is on a charger", site);
+                robot.raise_alarm("its battery may not last until it is on a charger", site);
             }
         } else if robot.vehicle.gauge.is_full() {
             let seen = robot.current(site.now) == Some(Current::Flowing);
@@ -85,12 +81,5 @@ pub(crate) fn order_charge(robot: &Robot, reason: String, book: &mut Book, site:
             Some(reason),
             site,
         );
-    }
-}
-
-fn raise_alarm(robot: &mut Robot, text: &str, site: &mut Site) {
-    if robot.alarm.as_deref() != Some(text) {
-        robot.alarm = Some(text.to_owned());
-        site.tell(Note::alarm(Topic::Energy, text).robot(robot.name()));
     }
 }

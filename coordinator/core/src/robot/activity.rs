@@ -16,6 +16,9 @@ use crate::traffic::Aside;
 /// How long a robot keeps away from a dock that it failed at.
 const SHUN: Duration = Duration::from_secs(20);
 
+/// A docked robot that is found this many metres from its seat has been taken out.
+const MOVED: f64 = 0.4;
+
 /// Seconds without motion after which a move is given up, on top of what a sweep takes.
 const STALL: f64 = 12.0;
 
@@ -248,8 +251,19 @@ impl Robot {
     }
 
     fn stay(&mut self, dock: DockId, wish: Wish, site: &mut Site) -> Activity {
+        if self.is_away_from(dock, site) {
+            self.vehicle.gauge.leave_dock();
+            self.alarm = None;
+            return Activity::Standing;
+        }
         if self.current(site.now).is_none() {
             self.vehicle.gauge.enter_dock(site.now);
+        }
+        if !self.vehicle.model.drive.can_reverse {
+            if !matches!(self.errand, Errand::Charge { .. }) {
+                self.raise_alarm("cannot reverse: pull it out of its dock to use it again", site);
+            }
+            return Activity::Docked(dock);
         }
         if !self.must_leave(dock, wish, site) {
             return Activity::Docked(dock);
@@ -259,6 +273,17 @@ impl Robot {
             site.tell(Note::warning(Topic::Energy, text).robot(self.name()));
         }
         Activity::Leaving(Leaving::begin(dock, bay::seat(&self.vehicle.model), &self.vehicle, site))
+    }
+
+    /// Whether it has been moved by hand.
+    fn is_away_from(&self, dock: DockId, site: &Site) -> bool {
+        let places = self.vehicle.location.zip(site.docks.get(dock));
+        places.is_some_and(|(location, dock)| {
+            let seat = dock.anchor.then(bay::seat(&self.vehicle.model).cast());
+            let astray = |seat: Pose<_>| seat.position().distance(location.pose.position());
+            site.place(seat, location.map)
+                .is_some_and(|seat| astray(seat) > MOVED + 3.0 * location.sigma_m)
+        })
     }
 
     fn must_leave(&self, dock: DockId, wish: Wish, site: &Site) -> bool {

@@ -28,8 +28,10 @@ pub(crate) use trip::{Aim, Goal, Trip};
 pub(crate) use vehicle::Vehicle;
 
 use crate::RobotSetup;
+use crate::action::Note;
 use crate::docks::DockId;
 use crate::energy::Current;
+use crate::site::Site;
 use crate::traffic::{Claim, Wait};
 
 /// A robot's place in the coordinator's list.
@@ -132,7 +134,15 @@ impl Robot {
 
     /// Whether it can be given work.
     pub fn is_available(&self) -> bool {
-        self.takes_orders() && self.has_started && self.vehicle.location.is_some()
+        self.takes_orders()
+            && self.has_started
+            && self.vehicle.location.is_some()
+            && !self.is_penned()
+    }
+
+    /// Whether it has driven nose first into a dock, and has to be pulled out by hand.
+    pub fn is_penned(&self) -> bool {
+        matches!(self.activity, Activity::Docked(_)) && !self.vehicle.model.drive.can_reverse
     }
 
     /// Whether it can be asked to get out of another's way.
@@ -143,6 +153,14 @@ impl Robot {
     /// Whether current flows into it; `None` away from a dock, or with no battery.
     pub fn current(&self, now: Timestamp) -> Option<Current> {
         self.vehicle.gauge.current(now, self.vehicle.model.battery.as_ref()?)
+    }
+
+    /// Raises an alarm about its energy, unless that one stands already.
+    pub fn raise_alarm(&mut self, text: &str, site: &mut Site) {
+        if self.alarm.as_deref() != Some(text) {
+            self.alarm = Some(text.to_owned());
+            site.tell(Note::alarm(v1::event::Topic::Energy, text).robot(self.name()));
+        }
     }
 
     pub fn way_to(&self, dock: DockId) -> Option<f64> {

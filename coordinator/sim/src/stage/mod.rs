@@ -6,7 +6,9 @@ mod region;
 mod starts;
 mod wall;
 
-use fleet_emulators::{Chassis, Dock, Emulation, FloorPlan, LinkId, Model, Noise, RobotId, World};
+use fleet_emulators::{
+    Chassis, Contacts, Dock, Emulation, FloorPlan, LinkId, Model, Noise, RobotId, World,
+};
 use fleet_host::RobotConfig;
 use fleet_maps::files::read_map;
 use fleet_maps::grid::{Cell, OccupancyGrid};
@@ -184,7 +186,9 @@ fn place(
     for (index, member) in members.iter().enumerate() {
         let (chassis, short_sighted) = (Some(&member.chassis), member.model.short_sighted);
         let given = given_start(member, world)?;
-        wanted.push(Wanted { chassis, short_sighted, docked: index < docks, given });
+        // A robot that docks nose first could not get out.
+        let docked = index < docks && matches!(member.chassis.contacts, Contacts::Rear);
+        wanted.push(Wanted { chassis, short_sighted, docked, given });
     }
     let spare = || Wanted { chassis: None, short_sighted: false, docked: true, given: None };
     wanted.resize_with(docks.max(members.len()), spare);
