@@ -14,7 +14,7 @@ pub(crate) enum Bay {}
 pub(crate) const DEPTH: f64 = 0.25;
 
 /// Metres from the middle to either wing.
-const HALF_WIDTH: f64 = 0.25;
+pub(super) const HALF_WIDTH: f64 = 0.25;
 
 pub(crate) const WING_TIPS: [Point<Bay>; 2] =
     [Point::new(DEPTH, HALF_WIDTH), Point::new(DEPTH, -HALF_WIDTH)];

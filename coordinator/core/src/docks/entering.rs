@@ -163,7 +163,14 @@ impl Entering {
         // What a lidar cannot make out is not there, and going in anyway would mean hitting a wall.
         if fit.is_none() && !vehicle.model.is_short_sighted() {
             self.attempt += 1;
-            self.phase = Phase::Looking(Look::new(vehicle, pose));
+            self.fitted = false;
+            self.phase = match sighting::fit_aside(scans, vehicle, pose) {
+                Some(aside) => {
+                    self.sighting = Sighting::with_robot_at(aside, vehicle, site);
+                    Phase::Aligning { moves: 0 }
+                }
+                None => Phase::Looking(Look::new(vehicle, pose)),
+            };
             return (self.attempt >= SIGHTED_TRIES)
                 .then_some(Entry::Failed("the dock cannot be made out"));
         }
@@ -189,7 +196,8 @@ impl Entering {
     /// Makes the next move towards standing square before the plate, or goes in.
     fn align(&mut self, moves: u8, pose: Pose<Bay>, vehicle: &mut Vehicle, now: Timestamp) {
         let (seat, staging) = (bay::seat(&vehicle.model), bay::staging(&vehicle.model));
-        let aim = if self.fitted { 0.0 } else { BLIND_OFFSETS[self.attempt] };
+        let may_go_blind = vehicle.model.is_short_sighted();
+        let aim = if self.fitted || !may_go_blind { 0.0 } else { BLIND_OFFSETS[self.attempt] };
         let (run, side) = (pose.x().max(bay::DEPTH), pose.y() - aim);
         // Docking is an infrared robot's best fix, so it takes more pains.
         let is_exact =
@@ -203,7 +211,9 @@ impl Entering {
             vehicle.helm.turn(vehicle.odometry.heading() + turn);
             self.has_sidestepped = true;
             self.phase = Phase::Sidestepping { moves: moves + 1, distance };
-        } else if self.has_sidestepped && self.sweeps < MOST_SWEEPS && is_exact {
+        } else if self.has_sidestepped && self.sweeps < MOST_SWEEPS && is_exact
+            || !(self.fitted || may_go_blind)
+        {
             // A sweep from off the axis fits less well, and the turns since have added to that.
             self.phase = Phase::Looking(Look::new(vehicle, pose));
         } else if turn.abs() > HEADING_TOLERANCE && moves < MOST_MOVES {

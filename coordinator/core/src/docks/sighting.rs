@@ -17,6 +17,9 @@ const SURROUNDINGS: f64 = 1.0;
 /// A fit that leaves the robot's place across the bay more in doubt than this, in metres, is unused.
 const VAGUE: f64 = 0.03;
 
+/// To a lidar, a gap is a bay if its width is right to within this many metres.
+const SAME_WIDTH: f64 = 0.025;
+
 /// Where a robot takes a dock to be.
 #[derive(Clone, Copy)]
 pub(super) enum Sighting {
@@ -95,17 +98,60 @@ pub(super) fn fit(
     guess: Pose<Bay>,
 ) -> Option<Pose<Bay>> {
     let seen = seen_from_robot(scans, vehicle);
-    let fit_near = |reference: &[Point<Bay>], centre: Point<Bay>, radius: f64| {
-        let near: Vec<_> =
-            seen.iter().copied().filter(|&p| (guess * p).distance(centre) < radius).collect();
-        let fit = fit_sweep(reference, &near, guess)?;
-        (fit.sigma_along(PI / 2.0) < VAGUE && fit.sigma_m() < 2.0 * VAGUE).then_some(fit.pose)
+    let is_bay = |pose: &Pose<Bay>| {
+        vehicle.model.is_short_sighted()
+            || width_error(&seen, *pose).is_some_and(|error| error < SAME_WIDTH)
     };
     let usable =
         dock.reference.as_ref().filter(|reference| !reference.blurred || is_blurred(vehicle));
     usable
-        .and_then(|reference| fit_near(&reference.points, bay::APPROACH, SURROUNDINGS - 0.1))
-        .or_else(|| fit_near(&bay::drawing(), Point::new(bay::DEPTH / 2.0, 0.0), 0.45))
+        .and_then(|it| fit_near(&it.points, bay::APPROACH, SURROUNDINGS - 0.1, &seen, guess))
+        .filter(is_bay)
+        .or_else(|| fit_plain_shape(&seen, guess).filter(is_bay))
+}
+
+/// Where a lidar robot stands if the bay is about its own width to one side of where it should be.
+/// From here that can only be guessed at, since one wing is seen from outside.
+pub(super) fn fit_aside(scans: &[Scan], vehicle: &Vehicle, guess: Pose<Bay>) -> Option<Pose<Bay>> {
+    let seen = seen_from_robot(scans, vehicle);
+    let aside = |side: f64| {
+        let shift = Pose::<Bay, Bay>::new(0.0, side * 2.0 * bay::HALF_WIDTH, 0.0);
+        let pose = fit_plain_shape(&seen, shift * guess)?;
+        width_error(&seen, pose).filter(|_| pose.y().abs() > bay::HALF_WIDTH / 2.0).map(|_| pose)
+    };
+    let stray = |pose: &Pose<Bay>| pose.position().distance(guess.position());
+    [1.0, -1.0].into_iter().filter_map(aside).min_by(|a, b| stray(a).total_cmp(&stray(b)))
+}
+
+fn fit_plain_shape(seen: &[Point<Body>], guess: Pose<Bay>) -> Option<Pose<Bay>> {
+    fit_near(&bay::drawing(), Point::new(bay::DEPTH / 2.0, 0.0), 0.45, seen, guess)
+}
+
+/// Fits what is `seen` within `radius` metres of `centre`.
+fn fit_near(
+    reference: &[Point<Bay>],
+    centre: Point<Bay>,
+    radius: f64,
+    seen: &[Point<Body>],
+    guess: Pose<Bay>,
+) -> Option<Pose<Bay>> {
+    let near: Vec<_> =
+        seen.iter().copied().filter(|&p| (guess * p).distance(centre) < radius).collect();
+    let fit = fit_sweep(reference, &near, guess)?;
+    (fit.sigma_along(PI / 2.0) < VAGUE && fit.sigma_m() < 2.0 * VAGUE).then_some(fit.pose)
+}
+
+/// By how many metres the wings that are seen from `pose` are too far apart or too close; `None`
+/// if one is missing. The outside of one wing and a wall fit as well as half a bay does.
+fn width_error(seen: &[Point<Body>], pose: Pose<Bay>) -> Option<f64> {
+    let wing = |side: f64| {
+        let points = seen.iter().map(|&point| pose * point);
+        let beside = points.filter(|point| (0.06..bay::DEPTH - 0.03).contains(&point.x));
+        let misses = beside.map(|point| side * point.y - bay::HALF_WIDTH);
+        let misses: Vec<_> = misses.filter(|miss| miss.abs() < 0.06).collect();
+        (misses.len() >= 3).then(|| misses.iter().sum::<f64>() / misses.len() as f64)
+    };
+    Some((wing(1.0)? + wing(-1.0)?).abs())
 }
 
 /// Whether this robot's sweep would be a better reference than the dock has.
