@@ -25,7 +25,7 @@ const DOOR_PAUSE: Duration = Duration::from_secs(25);
 const DOOR_TRIES: u32 = 4;
 
 /// A way is open again when it has this many metres of clearance.
-const AJAR: f64 = 0.2;
+const AJAR: f64 = 0.3;
 
 #[derive(Default)]
 pub(super) struct Memory {

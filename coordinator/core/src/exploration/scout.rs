@@ -13,7 +13,7 @@ use super::verdict::Verdict;
 use crate::robot::RobotIndex;
 
 /// The longest trip, in seconds, of a slow robot to a frontier that a lidar robot could take.
-const HELPING_TRIP: f64 = 90.0;
+const HELPING_TRIP: f64 = 30.0;
 
 /// The longest trip of a slow robot, in seconds for each square metre that only it can see.
 const SECONDS_PER_AREA: f64 = 300.0;
@@ -21,8 +21,11 @@ const SECONDS_PER_AREA: f64 = 300.0;
 /// Nor any longer than this. Far from home, such a robot is more likely to get lost than to help.
 const LONGEST_TRIP: f64 = 240.0;
 
-/// A way whose clearance has dropped below this many metres has been shut.
+/// A way has been shut if it has lost this many metres of clearance, and with that its room to pass.
 const SHUT: f64 = 0.12;
+
+/// Metres that a frontier may move between two rounds, as a robot that nears it sees more.
+const RECEDING: f64 = 1.5;
 
 /// What a round needs to know of one robot.
 pub(crate) struct Explorer {
@@ -191,15 +194,21 @@ impl<'a> Scout<'a> {
             let is_shared =
                 lidars().any(|(_, prospects)| prospects[index].is_ok_and(|it| it.is_close));
             let was_seen = sight.has_baffled_a_lidar();
-            (is_shared, was_seen, sight.area_within(HORIZON))
+            let trips = self.appraisals.iter().filter(|(explorer, _)| explorer.is_short_sighted);
+            let trips = trips.filter_map(|(_, prospects)| Some(prospects[index].ok()?.seconds));
+            let longest = (SECONDS_PER_AREA * sight.area_within(HORIZON)).min(LONGEST_TRIP);
+            // One that is much further off would come when the nearest has long been there.
+            (is_shared, was_seen, trips.map(|trip| trip + HELPING_TRIP).fold(longest, f64::min))
         };
         let standings: Vec<_> = self.sights.iter().enumerate().map(standing).collect();
         for (explorer, prospects) in self.appraisals.iter_mut().filter(|(e, _)| e.is_short_sighted)
         {
-            for (entry, &(is_shared, was_seen, area)) in prospects.iter_mut().zip(&standings) {
+            let is_its_own = |(entry, standing): (&Result<Prospect, _>, &(bool, bool, f64))| matches!(*standing, (false, false, longest) if entry.is_ok_and(|it| it.seconds <= longest));
+            let helps = !explorer.is_retiring && !prospects.iter().zip(&standings).any(is_its_own);
+            for (entry, &(is_shared, was_seen, longest)) in prospects.iter_mut().zip(&standings) {
                 let longest = match (is_shared, was_seen) {
-                    (true, _) if !explorer.is_retiring => HELPING_TRIP,
-                    (false, false) => (SECONDS_PER_AREA * area).min(LONGEST_TRIP),
+                    (true, _) if helps => HELPING_TRIP,
+                    (false, false) => longest,
                     _ => 0.0,
                 };
                 if entry.is_ok_and(|prospect| prospect.seconds > longest) {
@@ -267,7 +276,7 @@ impl<'a> Scout<'a> {
         let (Some(before), Some(lidar)) = (&self.brief.before, lidar) else { return Vec::new() };
         let is_cut_off = |centre: Point<Map>| {
             frontiers.iter().any(|f| {
-                f.verdict == Verdict::TooNarrow && f.frontier.centre.distance(centre) < 0.3
+                f.verdict == Verdict::TooNarrow && f.frontier.centre.distance(centre) < RECEDING
             })
         };
         let door = |&(centre, viewpoint): &(Point<Map>, Point<Map>)| {
@@ -276,9 +285,13 @@ impl<'a> Scout<'a> {
             let route = planner.route_to(viewpoint, 0.3)?;
             let way = route.waypoints().iter().map(|waypoint| waypoint.position);
             let beyond = (1..=10).map(|step| viewpoint.lerp(centre, f64::from(step) / 10.0));
-            way.chain(beyond).find(|&point| {
-                self.terrain.clearance(point) < SHUT && before.terrain.clearance(point) > 2.0 * SHUT
-            })
+            let room = |point: &Point<Map>| self.terrain.clearance(*point);
+            let has_closed = |point: &Point<Map>| {
+                let former = before.terrain.clearance(*point);
+                let passing = lidar.traveller.passing_room;
+                room(point) < passing.min(former - SHUT) && former >= passing
+            };
+            way.chain(beyond).filter(has_closed).min_by(|a, b| room(a).total_cmp(&room(b)))
         };
         before
             .reached
