@@ -101,6 +101,7 @@ fn runs(options: &Options, plans: &[&str], fleet: &str) -> Vec<Run> {
     let run = |plan: &str, seed: u64| {
         let mut scenario: Scenario = fleet.parse().expect("the fleet is well formed");
         (scenario.world, scenario.seed) = (Some(worlds.join(format!("{plan}.yaml"))), seed);
+        scenario.time_limit = "45".parse().expect("it is a number of minutes");
         Run { name: format!("{plan} {seed}"), scenario }
     };
     let seeds = options.seeds(5);

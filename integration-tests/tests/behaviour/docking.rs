@@ -1,4 +1,7 @@
+use fleet_emulators::Floor;
 use fleet_integration_tests::trials::dock_from_a_wrong_pose;
+use fleet_maps::geometry::Pose;
+use fleet_proto::v1::{self, job_request::Kind};
 
 use super::*;
 
@@ -9,4 +12,21 @@ fn an_avr_docks_from_a_wrong_pose_and_knows_where_it_is_afterwards() {
         let docked = docked.unwrap_or_else(|| panic!("seed {seed}:{}", story(&sim)));
         assert!(docked.belief.distance < 0.03 && docked.belief.turn < 0.08, "{docked:?}");
     }
+}
+
+#[test]
+fn a_lidar_robot_finds_a_dock_that_was_marked_beside_its_bay() {
+    let mut sim = explored(
+        "robots = 'smr'\nplan = { size = [6, 4], blocks = [[5, 3.3, 6, 4]] }\nrobot.smr-1.dock = [0.03, 2, 0]",
+    );
+    let away = send(&mut sim, "smr-1", 3.0, 2.0);
+    finish(&mut sim, 60, &[away]);
+    let (now, dock) = (sim.now(), sim.coordinator().site().docks.remove(0));
+    let (_, frame) = sim.map_of("smr-1").unwrap();
+    let pose = Some((frame.inverse() * Pose::<Floor>::new(0.03, 1.55, 0.0)).into());
+    sim.coordinator_mut().remove_dock(now, dock.id).unwrap();
+    sim.coordinator_mut().add_dock(now, v1::Dock { id: 0, pose, ..dock }).unwrap();
+    sim.submit(Kind::Charge(v1::Charge { robot: "smr-1".into() })).unwrap();
+    wait_until(&mut sim, 120, |sim| sim.truth("smr-1").is_charging());
+    assert_unharmed(&sim);
 }

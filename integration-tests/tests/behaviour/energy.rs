@@ -122,3 +122,31 @@ fn a_robot_whose_dock_is_blocked_frees_the_lease_and_takes_another() {
     assert!(distance_from(&sim, "pi-1", 0.2, 3.0) < 0.2);
     assert_unharmed(&sim);
 }
+
+#[test]
+fn an_avr_goes_home_at_its_floor_voltage_though_its_clock_gives_it_many_minutes() {
+    let mut sim = simulate(
+        "robots = 'avr'\nplan = { size = [2.5, 2] }\nrobot.avr-1 = { dock = [0.03, 1, 0], charge = 0.4 }",
+    );
+    sim.explore().unwrap();
+    wait_until(&mut sim, 120, |sim| sim.truth("avr-1").driven() > 1.0);
+    let id = sim.id("avr-1");
+    sim.emulation_mut().world_mut().robot_mut(id).set_charge(0.012);
+    wait_until(&mut sim, 200, |sim| sim.truth("avr-1").is_charging());
+    assert!(was_said(&sim, "goes to charge"), "{}", story(&sim));
+}
+
+#[test]
+fn a_battery_that_never_gets_full_still_leaves_its_dock() {
+    let mut sim = alone("pi", "battery = 8");
+    shuttle(&mut sim, &["pi-1"], 200);
+    let (job, id) = (charge(&mut sim, "pi-1"), sim.id("pi-1"));
+    for _ in 0..200 {
+        let worn = sim.truth("pi-1").charge().min(0.8);
+        sim.emulation_mut().world_mut().robot_mut(id).set_charge(worn);
+        sim.run_for(seconds(1)).unwrap();
+    }
+    assert_eq!(state(&sim, job), State::Done, "{}", story(&sim));
+    let trip = send(&mut sim, "pi-1", 7.0, 2.0);
+    finish(&mut sim, 60, &[trip]);
+}

@@ -1,6 +1,6 @@
 use fleet_emulators::{Floor, Obstacle};
 use fleet_maps::geometry::{Point, Pose};
-use fleet_proto::v1;
+use fleet_proto::v1::{self, job_request::Kind};
 
 use super::*;
 
@@ -65,21 +65,21 @@ fn a_robot_midway_along_a_corridor_does_one_end_and_then_the_other() {
     assert!(is_mapped(&sim, "pi-1", 0.5, 1.0) && is_mapped(&sim, "pi-1", 23.5, 1.0));
 }
 
-/// A closet behind a gap of 0.5 m and a bend.
-const CLOSET: &str = "plan = { size = [5.5, 3.5], walls = [[3.5, 0, 3.5, 2.5], [3.5, 3.0, 3.5, 3.5], [3.5, 2.45, 4.6, 2.45]] }
-    robot.pi-1.dock = [0.05, 1, 0]";
+/// A closet behind a gap of 0.55 m and a bend.
+const CLOSET: &str = "plan = { size = [5.5, 3.5], walls = [[3.5, 0, 3.5, 2.5], [3.5, 3.05, 3.5, 3.5], [3.5, 2.45, 4.6, 2.45]] }
+    robot.smr-1.dock = [0.05, 1, 0]";
 
 #[test]
 fn a_gap_that_no_robot_fits_is_reported() {
-    let sim = explored(&format!("robots = 'pi'\n{CLOSET}"));
+    let sim = explored(&format!("robots = 'smr'\n{CLOSET}"));
     assert!(ending(&sim).contains("behind a gap"), "{}", ending(&sim));
-    assert!(!is_mapped(&sim, "pi-1", 4.2, 1.0));
+    assert!(!is_mapped(&sim, "smr-1", 4.2, 1.0));
 }
 
 #[test]
 fn a_gap_too_narrow_for_one_robot_goes_to_one_that_fits() {
-    let sim = explored(&format!("robots = 'pi,avr'\n{CLOSET}\nrobot.avr-1.dock = [0.05, 2.5, 0]"));
-    assert!(is_mapped(&sim, "pi-1", 4.0, 1.0), "{}", story(&sim));
+    let sim = explored(&format!("robots = 'smr,avr'\n{CLOSET}\nrobot.avr-1.dock = [0.05, 2.5, 0]"));
+    assert!(is_mapped(&sim, "smr-1", 4.0, 1.0), "{}", story(&sim));
 }
 
 const TWO_ROOMS: &str = "robots = 'pi'\nrobot.pi-1.dock = [0.05, 2, 0]
@@ -150,4 +150,24 @@ fn a_short_sighted_robot_crosses_a_hall_along_its_walls() {
     assert!(furthest < 1.1, "{furthest} m from a wall");
     assert!(distance_from(&sim, "avr-1", 5.5, 4.5) < 0.25);
     assert_unharmed(&sim);
+}
+
+#[test]
+fn a_robot_finds_itself_in_a_saved_map_and_drives_to_a_room_that_it_has_not_seen() {
+    let plan = "plan = { size = [11, 5], walls = [[4, 0, 4, 3.5], [7.5, 1.2, 7.5, 5]], \
+        blocks = [[0, 4.2, 1.1, 5], [2.2, 0, 2.8, 0.6], [10, 0, 11, 0.7]] }";
+    let first = explored(&format!("robots = 'pi'\n{plan}\nrobot.pi-1.dock = [0.05, 2, 0]"));
+    let (map, frame) = first.map_of("pi-1").unwrap();
+    let saved = first.coordinator().grid(map).unwrap();
+
+    let mut sim = simulate(&format!("robots = 'smr'\n{plan}\nrobot.smr-1.pose = [3, 2.5, 3]"));
+    sim.coordinator_mut().start_from((*saved).clone());
+    let exploration = sim.explore().unwrap();
+    wait_until(&mut sim, 120, |sim| was_said(sim, "joined map 1"));
+    let now = sim.now();
+    sim.coordinator_mut().cancel(now, exploration).unwrap();
+    let goal = Some((frame.inverse() * Point::new(9.5, 4.0)).into());
+    let job = sim.submit(Kind::GoTo(v1::GoTo { goal, ..Default::default() })).unwrap();
+    finish(&mut sim, 120, &[job]);
+    assert!(distance_from(&sim, "smr-1", 9.5, 4.0) < 0.25);
 }

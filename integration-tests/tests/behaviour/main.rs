@@ -3,6 +3,7 @@
 mod docking;
 mod energy;
 mod exploration;
+mod simulator;
 mod traffic;
 
 use fleet_integration_tests::trials::{seconds, simulate, story};
