@@ -125,7 +125,7 @@ impl Field {
             let (wall, floor) =
                 if is_free == Some(true) { (WALL_ON_FLOOR, FLOOR_ON_FLOOR) } else { (0.0, 0.0) };
             let is_open = is_free == Some(true) && squared > OPEN * OPEN;
-            let wall = if is_open { wall } else { wall * 0.6 as f32 };
+            let wall = if is_open { wall } else { wall * 0.6 };
             Odds {
                 is_open,
                 wall: wall + (WALL_ON_WALL - wall) * near,

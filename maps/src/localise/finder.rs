@@ -20,7 +20,7 @@ use super::trail::{Course, Trail, resample, shaken};
 use crate::geometry::{Body, Map, Point, Pose};
 use crate::grid::{Cell, OccupancyGrid};
 
-const PARTICLES_A_SEED: usize = 128;
+const PARTICLES_A_SEED: usize = 160;
 const PARTICLES_A_LEAD: usize = 2500;
 /// How wrong a hint may be, in metres and radians, with room for the error of both maps.
 const HINT_ERROR: (f64, f64) = (0.35, 17_f64.to_radians());
@@ -59,13 +59,15 @@ pub(crate) enum Verdict {
 }
 
 /// Where a robot's own map lies in another.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Found {
     pub verdict: Verdict,
     /// Carries the start of the robot's trail into the other map.
     pub first: Pose<Map, Map>,
     /// The same for its end.
     pub last: Pose<Map, Map>,
+    /// The same for each of its patches.
+    pub shifts: Vec<Pose<Map, Map>>,
     /// The standard deviations of the robot's pose in that map, in metres and radians.
     pub sigma: (f64, f64),
     /// The share of the robot's walls that the map has too, where it knows the place.
@@ -79,7 +81,15 @@ impl Found {
     pub fn on_trust(lead: Lead) -> Self {
         let (shift, sigma) = (lead.told * lead.own.inverse(), (HINT_ERROR.0, HINT_ERROR.1));
         let (verdict, sigma) = (Verdict::Rough, (sigma.0 / 2.0, sigma.1 / 2.0));
-        Self { verdict, first: shift, last: shift, sigma, score: 0.0, overlap: 0.0 }
+        Self {
+            verdict,
+            first: shift,
+            last: shift,
+            shifts: Vec::new(),
+            sigma,
+            score: 0.0,
+            overlap: 0.0,
+        }
     }
 }
 
@@ -98,8 +108,9 @@ struct Demands {
 const WITH_A_HINT: Demands = Demands { overlap: 1.2, crosswise: 0.25, score: 0.75, explained: 0.0 };
 const WHERE_IT_WAS: Demands = Demands { overlap: 2.5, crosswise: 0.5, score: 0.9, explained: 0.7 };
 const WITHOUT: Demands = Demands { overlap: 5.0, crosswise: 1.2, score: 0.88, explained: 0.65 };
-/// The log of how many times likelier than any other a place must be, with no lead.
-const MARGIN: f64 = 9.0;
+/// The log of how many times likelier than any other a place must be, with no lead; and of
+/// how many make it as good as hinted at.
+const MARGIN: (f64, f64) = (9.0, 16.0);
 
 impl Trail {
     /// The middle of where the trail could lie, and the metres from there that it could reach.
@@ -156,15 +167,26 @@ impl Trail {
         let likelihood = |place: &(usize, Course)| place.1.log_likelihood;
         let (index, best) = places.iter().max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)))?;
         let is_rival = |(other, course): &&(usize, Course)| {
-            other != index || !is_same_place(course.lie.first, best.lie.first)
+            other != index || !is_same_place(course.frames[0], best.frames[0])
         };
         let rival = places.iter().filter(is_rival).map(likelihood).fold(0.0, f64::max);
-        let found = self.judge(best, &fields[*index], &WITHOUT);
+        let margin = best.log_likelihood - rival;
+        if margin < MARGIN.0 {
+            return None;
+        }
+        // It takes more particles to keep to the trail all the way back, across open floor too.
+        let start = self.frame.to(self.start());
+        let near_best = |_| shaken(best.frames[0], start, SETTLED, &mut rng);
+        let starts: Vec<_> = (0..PARTICLES_A_LEAD).map(near_best).collect();
+        let course = self.follow(&fields[*index], &starts, &mut rng);
+        let score = if margin < MARGIN.1 { WITHOUT.score } else { WITH_A_HINT.score };
+        let found = self.judge(&course, &fields[*index], &Demands { score, ..WITHOUT });
         // While much of the map is still to be drawn, the true place may be there and this its twin.
         let needed = WITHOUT.overlap * (1.0 + unfinished(&charts[*index].grid));
         let is_sure = found.verdict == Verdict::Sure && found.overlap >= needed;
-        let found = Found { first: found.last, last: found.first, sigma: SETTLED, ..found };
-        (is_sure && best.log_likelihood - rival >= MARGIN).then_some((*index, found))
+        let shifts = found.shifts.iter().rev().copied().collect();
+        let found = Found { first: found.last, last: found.first, shifts, sigma: SETTLED, ..found };
+        is_sure.then_some((*index, found))
     }
 
     fn rng(&self) -> Pcg64Mcg {
@@ -188,7 +210,7 @@ impl Trail {
     /// Counts the walls that agree, since a likelihood alone can favour a place that fits badly.
     fn judge(&self, course: &Course, field: &Field, demands: &Demands) -> Found {
         let (mut overlap, mut denied, mut grip) = (0.0, 0.0, Matrix2::zeros());
-        for (evidence, frame) in self.laid(course.lie) {
+        for (evidence, frame) in self.laid(course) {
             for wall in &evidence.walls {
                 if field.is_beside_wall(wall, frame) {
                     overlap += SPACING.0;
@@ -225,10 +247,10 @@ impl Trail {
         } else {
             0.12
         };
-        let back = self.frame.inverse();
-        let (first, last) = (course.lie.first * back, course.lie.last * back);
+        let shifts = self.shifts(course);
+        let (first, last) = (shifts[0], shifts[shifts.len() - 1]);
         let sigma = (spread.0.hypot(least), spread.1.hypot(0.02));
-        Found { verdict, first, last, sigma, score, overlap }
+        Found { verdict, first, last, shifts, sigma, score, overlap }
     }
 }
 

@@ -21,10 +21,12 @@ mod sweep_fit;
 mod tracker;
 mod trail;
 
+pub(crate) use belief::Belief;
 pub(crate) use finder::{Chart, Found, Lead, Verdict};
 pub(crate) use landmarks::fuse;
 pub(crate) use patch::Patch;
 pub(crate) use reference::{Face, Reference, Surroundings};
+pub(crate) use sensor_model::Backdrop;
 pub use sensor_model::SensorModel;
 pub use sweep_fit::{SweepFit, fit_sweep, sweep_points};
 pub(crate) use tracker::{Input, Placed, Tracker};

@@ -51,12 +51,15 @@ pub(crate) struct Patch {
     pub path: Vec<Point<Body>>,
     /// Metres around the path that the robot's body covered.
     pub girth: f64,
+    /// Whether a sonar saw it, whose cone may have crossed a wall unheard.
+    #[serde(default)]
+    pub is_heard: bool,
 }
 
 impl Patch {
     /// Digests the readings from `fresh` on. The earlier ones help to make sense of them.
     pub fn new(readings: &[Reading], fresh: usize) -> Self {
-        let mut patch = Self::default();
+        let mut patch = Self { is_heard: readings.iter().any(Reading::is_cone), ..Self::default() };
         let mut echoes = Echoes::explain(readings, fresh);
         close_corners(&mut echoes.walls);
         patch.mark_echoes(&echoes, readings);
@@ -95,6 +98,24 @@ impl Patch {
             let facet = facet_at(place, &all, (4.0 * hit.sigma()).max(0.06));
             let across = facet.normal.map(|normal| normal * -normal.dot(&hit.axis).signum());
             self.marks.push(Mark { facet, facing: across.unwrap_or(-hit.axis) });
+        }
+    }
+
+    /// Drops the marks of whatever stands alone and is no larger than a small robot.
+    pub fn forget_small_things(&mut self) {
+        const GAP: f64 = 0.13;
+        const SMALL: f64 = 0.33;
+        let mut rest = std::mem::take(&mut self.marks);
+        while let Some(first) = rest.pop() {
+            let (mut thing, mut next) = (vec![first], 0);
+            while let Some(point) = thing.get(next).map(|mark| mark.facet.point) {
+                thing.extend(rest.extract_if(.., |mark| mark.facet.point.distance(point) < GAP));
+                next += 1;
+            }
+            let points = || thing.iter().map(|mark| mark.facet.point);
+            if points().any(|a| points().any(|b| a.distance(b) > SMALL)) {
+                self.marks.extend(thing);
+            }
         }
     }
 

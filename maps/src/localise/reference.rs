@@ -44,11 +44,15 @@ pub(crate) struct Surroundings {
     pub patches: Vec<(Pose<Map>, Arc<Patch>)>,
     /// The middle and radius of each other robot.
     pub teammates: Vec<(Point<Map>, f64)>,
+    /// Whether other robots are about whose places in this map are not known yet.
+    pub has_strangers: bool,
 }
 
 /// The walls that face a robot.
 pub(crate) struct Reference {
     surface: Surface<Map>,
+    /// Whether they are those of one patch of sonar.
+    is_heard: bool,
 }
 
 /// How many decimetres of what a robot saw bear the map out, and how many go against it.
@@ -79,12 +83,15 @@ impl Reference {
                 fresh.into_iter().for_each(|facet| surface.add(facet));
             }
         }
-        Self { surface }
+        Self { surface, is_heard: false }
     }
 
     /// Those of `walls` within `extent` metres of `viewpoint`.
     pub fn of_survey(walls: &[Face], viewpoint: Point<Map>, extent: f64) -> Self {
-        Self { surface: Surface::new(turned_to(walls, viewpoint), viewpoint, extent) }
+        Self {
+            surface: Surface::new(turned_to(walls, viewpoint), viewpoint, extent),
+            is_heard: false,
+        }
     }
 
     pub fn points(&self) -> Vec<Point<Map>> {
@@ -93,10 +100,13 @@ impl Reference {
 
     /// The walls of one patch, whose frame then stands for the map's.
     pub fn of_patch(patch: &Patch) -> Self {
-        let lines = patch.marks.iter().filter(|mark| mark.facet.normal.is_some());
-        let facets =
-            lines.map(|mark| Facet { point: mark.facet.point.cast(), normal: Some(mark.facing) });
-        Self { surface: Surface::new(facets.collect(), Point::ORIGIN, patch.reach() + 0.2) }
+        let marks = patch.marks.iter().filter(|mark| patch.is_heard || mark.facet.normal.is_some());
+        let facets = marks.map(|mark| Facet {
+            point: mark.facet.point.cast(),
+            normal: mark.facet.normal.and(Some(mark.facing)),
+        });
+        let surface = Surface::new(facets.collect(), Point::ORIGIN, patch.reach() + 0.2);
+        Self { surface, is_heard: patch.is_heard }
     }
 
     /// Where `patch` lies on these walls, if they overlap, and the information of that along the
@@ -108,14 +118,23 @@ impl Reference {
         slack: f64,
     ) -> Option<(Pose<Map>, Matrix3<f64>)> {
         const SIGMA: f64 = 0.02;
+        const SPOT_SIGMA: f64 = 0.04;
         let measure = |pose: Pose<Map>| {
             let mut equations = Equations::default();
             for mark in &patch.marks {
                 let (point, facing) =
                     (pose * mark.facet.point, pose.isometry().rotation * mark.facing);
-                let Some(&Facet { point: wall, normal: Some(normal) }) =
-                    self.surface.nearest(point)
-                else {
+                let Some(&Facet { point: wall, normal }) = self.surface.nearest(point) else {
+                    continue;
+                };
+                let Some(normal) = normal else {
+                    if self.is_heard && mark.facet.normal.is_none() {
+                        let gap = wall - point;
+                        let weight = robust_weight(gap.norm() / SPOT_SIGMA.hypot(slack))
+                            / SPOT_SIGMA.powi(2);
+                        equations.add(point - pose.position(), Vector::x(), gap.x, weight);
+                        equations.add(point - pose.position(), Vector::y(), gap.y, weight);
+                    }
                     continue;
                 };
                 let least_alike = if mark.facet.normal.is_some() { 0.85 } else { 0.3 };
@@ -128,10 +147,13 @@ impl Reference {
             equations.without_false_grip()
         };
         let (pose, equations) = settle(guess, guess, &variances(1.0 / 0.08, 1.0 / 0.07), measure);
-        let information = equations.blurred(&variances(0.012, 0.015)).information;
+        // The marks of a sonar's wall all come from a few echoes, which leave its direction in doubt.
+        let radians = if self.is_heard || patch.is_heard { 0.03 } else { 0.015 };
+        let information = equations.blurred(&variances(0.012, radians)).information;
         let turn = pose.isometry().rotation.to_homogeneous();
         let pairs = (equations.information.m11 + equations.information.m22) * SIGMA * SIGMA;
-        (pairs >= 3.0).then(|| (pose, turn.transpose() * information * turn))
+        (pairs >= if self.is_heard { 0.4 } else { 3.0 })
+            .then(|| (pose, turn.transpose() * information * turn))
     }
 
     /// What `readings` say about `pose`. A wall may be `slack` metres further off than noise allows.

@@ -33,6 +33,14 @@ pub enum SensorModel {
     Gaussian,
 }
 
+/// The map that a patch is drawn into.
+#[derive(Clone, Copy)]
+pub(crate) struct Backdrop<'a> {
+    pub grid: &'a OccupancyGrid,
+    /// The part of it that lidars drew.
+    pub survey: Option<&'a OccupancyGrid>,
+}
+
 impl SensorModel {
     /// The vote for a cell whose middle lies `depth` metres behind a surface.
     fn vote(self, depth: f64) -> i8 {
@@ -50,18 +58,20 @@ impl SensorModel {
     }
 
     /// The votes of `patch` at `pose`, on a grid whose corner is a multiple of [`CELL`].
-    /// There are none for what a `survey` shows, nor for what lies behind its walls.
+    /// There are none for what a survey shows, nor for what lies behind its walls.
     pub(crate) fn draw(
         self,
         patch: &Patch,
         pose: Pose<Map>,
-        survey: Option<&OccupancyGrid>,
+        Backdrop { grid, survey }: Backdrop,
     ) -> Grid<i8> {
         let mut votes = Grid::filled(bounds(patch, pose), 0);
         let layout = *votes.layout();
         for wedge in &patch.wedges {
             let vote = if wedge.is_sure { FLOOR } else { SILENCE };
-            for cell in triangle(&layout, wedge.corners.map(|corner| pose * corner)) {
+            let corners = wedge.corners.map(|corner| pose * corner);
+            let corners = if patch.is_heard { cut_at_wall(corners, grid) } else { corners };
+            for cell in triangle(&layout, corners) {
                 if let Some(value) = votes.get_mut(cell) {
                     *value = vote.min(*value);
                 }
@@ -102,6 +112,16 @@ impl SensorModel {
         }
         votes
     }
+}
+
+/// A wedge up to the first wall of `grid`. That wall is still inside, so it can be worn away.
+fn cut_at_wall([apex, left, right]: [Point<Map>; 3], grid: &OccupancyGrid) -> [Point<Map>; 3] {
+    let end = left.lerp(right, 0.5);
+    let step = 0.4 * CELL / apex.distance(end).max(CELL);
+    let is_wall = |&share: &f64| grid.at(apex.lerp(end, share)).is_some_and(|it| it.is_occupied());
+    let wall = (1..=(1.0 / step) as u32).map(|index| f64::from(index) * step).find(is_wall);
+    let share = wall.map_or(1.0, |share| (share + 2.0 * step).min(1.0));
+    [apex, apex.lerp(left, share), apex.lerp(right, share)]
 }
 
 /// Whether `point` is unknown to the `survey`, and none of its walls hides it from `viewpoint`.

@@ -334,6 +334,10 @@ impl Tracker {
         let mut patch = Patch::new(&readings, self.witnesses.len());
         patch.path = self.open.path.iter().map(|&point| here.inverse() * point).collect();
         patch.girth = self.girth;
+        if around.has_strangers {
+            // Drawn as a wall, a robot would close a passage, and nobody would come to look again.
+            patch.forget_small_things();
+        }
         let fresh = &readings[self.witnesses.len()..];
 
         let (mut belief, extent) = (self.belief, self.extent());

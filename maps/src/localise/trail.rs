@@ -1,7 +1,8 @@
 //! What a robot has seen along its way, and a particle filter that runs along it.
 //!
 //! The robot's own map is smooth but bent. Each particle is a guess at where that map lies in
-//! another, and is shaken a little for every metre, so it can follow the bend.
+//! another, and is shaken a little for every metre, so it can follow the bend. Each also has
+//! a veer of its own, since wheels that differ bend a trail the same way all along.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,14 +19,16 @@ use crate::grid::Cell;
 
 /// How fast a tracked trail bends: metres and radians for the root of each metre.
 const BENDING: (f64, f64) = (0.02, 1.3_f64.to_radians());
+/// How far the veer that is left in a trail may be from zero, in radians for each metre.
+const VEER: f64 = 1.8_f64.to_radians();
+/// The number of particles whose ways are averaged.
+const TRACED: usize = 24;
 /// Metres' worth of bending that keeps particles apart where the robot saw much from one place.
 const LEAST_BEND: f64 = 0.12;
 /// More pieces of wall than this at once would leave too few particles standing.
 const WALLS_A_LEG: usize = 6;
-/// The first so many metres of a trail are as good as rigid.
-const RIGID: f64 = 0.7;
 /// The patches at the head of a trail that bend so little that correlation can take them as one.
-const HEAD: usize = 30;
+const HEAD: usize = 20;
 
 /// The patches that a robot drew in its own map, as evidence in a frame amid them.
 pub(crate) struct Trail {
@@ -38,6 +41,8 @@ pub(crate) struct Trail {
 
 /// A part of a trail, and what it added to those before it.
 struct Leg {
+    /// The index of its last patch.
+    patch: usize,
     /// The robot at its end.
     pose: Pose<Body>,
     /// Metres from the trail's start.
@@ -45,16 +50,27 @@ struct Leg {
     evidence: Evidence,
 }
 
-/// Where the trail's frame lies, for its start and for its end.
 #[derive(Clone, Copy)]
-pub(super) struct Lie {
-    pub first: Pose<Map>,
-    pub last: Pose<Map>,
+struct Particle {
+    /// Where the trail's frame lies.
+    frame: Pose<Map>,
+    veer: f64,
+    /// The index of its newest [`Step`].
+    step: usize,
+}
+
+/// A particle's frame from one leg on.
+struct Step {
+    leg: usize,
+    frame: Pose<Map>,
+    /// The index of its step before.
+    before: usize,
 }
 
 /// What became of a set of particles.
 pub(super) struct Course {
-    pub lie: Lie,
+    /// Where the trail's frame lies for each leg.
+    pub frames: Vec<Pose<Map>>,
     /// Of the robot's last pose.
     pub covariance: Matrix3<f64>,
     /// Of its pose when the walls last thinned the particles out.
@@ -87,7 +103,7 @@ impl Trail {
                 .floor
                 .retain(|point| floor_seen.insert(Cell::containing(point.x, point.y, SPACING.1)));
             trail.whole.floor.extend(&evidence.floor);
-            trail.add_legs(frame.to(*pose), travelled, &evidence);
+            trail.add_legs(index, frame.to(*pose), travelled, &evidence);
             if index < HEAD || trail.head.walls.len() < HEAD {
                 trail.head = trail.whole.clone();
             }
@@ -95,12 +111,13 @@ impl Trail {
         Some(trail)
     }
 
-    fn add_legs(&mut self, pose: Pose<Body>, travelled: f64, evidence: &Evidence) {
+    fn add_legs(&mut self, patch: usize, pose: Pose<Body>, travelled: f64, evidence: &Evidence) {
         let count = evidence.walls.len().div_ceil(WALLS_A_LEG).max(1);
         if self.legs.len() > 1 && self.legs.last().is_some_and(|leg| leg.evidence.is_empty()) {
             self.legs.pop();
         }
         self.legs.extend((0..count).map(|part| Leg {
+            patch,
             pose,
             travelled,
             evidence: Evidence {
@@ -115,57 +132,86 @@ impl Trail {
         self.frame * self.legs[0].pose
     }
 
-    /// Each part's evidence, with the pose of the trail's frame for it.
-    pub(super) fn laid(&self, lie: Lie) -> impl Iterator<Item = (&Evidence, Pose<Map>)> {
-        let length = self.legs.last().map_or(0.0, |leg| leg.travelled).max(RIGID);
-        self.legs.iter().map(move |leg| {
-            let pose = (lie.first * leg.pose).lerp(lie.last * leg.pose, leg.travelled / length);
-            (&leg.evidence, pose * leg.pose.inverse())
-        })
+    /// Each leg's evidence, with the pose of the trail's frame for it.
+    pub(super) fn laid(&self, course: &Course) -> impl Iterator<Item = (&Evidence, Pose<Map>)> {
+        self.legs.iter().map(|leg| &leg.evidence).zip(course.frames.clone())
+    }
+
+    /// For each patch, what carries it to where `course` has it.
+    pub(super) fn shifts(&self, course: &Course) -> Vec<Pose<Map, Map>> {
+        let patches = 0..=self.legs[self.legs.len() - 1].patch;
+        let leg = |patch| self.legs.partition_point(|leg| leg.patch <= patch).saturating_sub(1);
+        patches.map(|patch| course.frames[leg(patch)] * self.frame.inverse()).collect()
     }
 
     /// Runs a particle filter along the trail, from these poses of its frame.
     pub(super) fn follow(&self, field: &Field, starts: &[Pose<Map>], rng: &mut Pcg64Mcg) -> Course {
-        let mut particles: Vec<_> =
-            starts.iter().map(|&pose| Lie { first: pose, last: pose }).collect();
+        let mut steps: Vec<_> =
+            starts.iter().map(|&frame| Step { leg: 0, frame, before: 0 }).collect();
+        let born = |(step, &frame)| Particle { frame, veer: VEER * normal(rng), step };
+        let mut particles: Vec<_> = starts.iter().enumerate().map(born).collect();
         let (mut scores, mut log_likelihood) = (vec![0.0; particles.len()], 0.0);
         let (mut shaken_at, mut owed, mut when_held) = (0.0, 0.0, Matrix3::identity());
-        for leg in &self.legs {
-            let bend = leg.travelled - shaken_at + owed;
-            if bend >= LEAST_BEND {
-                let spread = (BENDING.0 * bend.sqrt(), BENDING.1 * bend.sqrt());
-                for Lie { first, last } in &mut particles {
-                    *last = shaken(*last, leg.pose, spread, rng);
-                    *first = if leg.travelled < RIGID { *last } else { *first };
+        for (index, leg) in self.legs.iter().enumerate() {
+            let metres = leg.travelled - shaken_at;
+            if metres + owed >= LEAST_BEND {
+                let root = (metres + owed).sqrt();
+                for Particle { frame, veer, step } in &mut particles {
+                    *veer += 0.3 * VEER * root * normal(rng) - 0.05 * metres.min(1.0) * *veer;
+                    let turn = Pose::<Body>::new(0.0, 0.0, *veer * metres);
+                    let veered = *frame * leg.pose * turn * leg.pose.inverse();
+                    *frame = shaken(veered, leg.pose, (BENDING.0 * root, BENDING.1 * root), rng);
+                    let before = std::mem::replace(step, steps.len());
+                    steps.push(Step { leg: index, frame: *frame, before });
                 }
                 (shaken_at, owed) = (leg.travelled, 0.0);
             }
             for (particle, score) in particles.iter().zip(&mut scores) {
-                *score += field.score(&leg.evidence, particle.last);
+                *score += field.score(&leg.evidence, particle.frame);
             }
             let weights = weights(&scores, 1.0);
             if effective_count(&weights) < 0.5 * particles.len() as f64 {
                 log_likelihood += log_mean_exp(&scores);
                 particles = resample(&particles, &weights, rng);
                 scores.fill(0.0);
-                owed = LEAST_BEND;
                 let some = particles.iter().step_by(particles.len().div_ceil(200));
-                let poses: Vec<_> = some.map(|lie| lie.last * leg.pose).collect();
-                when_held =
-                    moments(poses[0], &poses, &vec![1.0 / poses.len() as f64; poses.len()]).1;
+                (owed, when_held) = (LEAST_BEND, mean(some.map(|it| it.frame), leg).1);
             }
         }
-        let weights = weights(&scores, 1.0);
-        let mean = |robot: Pose<Body>, frame: fn(&Lie) -> Pose<Map>| {
-            let poses: Vec<_> = particles.iter().map(|lie| frame(lie) * robot).collect();
-            let (pose, covariance) = moments(poses[0], &poses, &weights);
-            (pose * robot.inverse(), covariance)
-        };
-        let (first, _) = mean(self.legs[0].pose, |lie| lie.first);
-        let (last, covariance) = mean(self.legs[self.legs.len() - 1].pose, |lie| lie.last);
-        let log_likelihood = log_likelihood + log_mean_exp(&scores);
-        Course { lie: Lie { first, last }, covariance, when_held, log_likelihood }
+        log_likelihood += log_mean_exp(&scores);
+        let particles = resample(&particles, &weights(&scores, 1.0), rng);
+        let (mut frames, last) = (self.traced(&particles, &steps), self.legs.len() - 1);
+        let (frame, covariance) = mean(particles.iter().map(|it| it.frame), &self.legs[last]);
+        frames[last] = frame;
+        Course { frames, covariance, when_held, log_likelihood }
     }
+
+    /// The mean frame at each leg of the forebears of some `particles`.
+    fn traced(&self, particles: &[Particle], steps: &[Step]) -> Vec<Pose<Map>> {
+        let some = particles.iter().step_by(particles.len().div_ceil(TRACED));
+        let mut forebears: Vec<_> = some.map(|particle| &steps[particle.step]).collect();
+        let mut frames = Vec::new();
+        for (index, leg) in self.legs.iter().enumerate().rev() {
+            for step in forebears.iter_mut().filter(|step| step.leg > index) {
+                *step = &steps[step.before];
+            }
+            frames.push(mean(forebears.iter().map(|step| step.frame), leg).0);
+        }
+        frames.reverse();
+        frames
+    }
+}
+
+/// The mean of `frames`, and the covariance of the robot's pose by them at the end of `leg`.
+fn mean(frames: impl Iterator<Item = Pose<Map>>, leg: &Leg) -> (Pose<Map>, Matrix3<f64>) {
+    let poses: Vec<_> = frames.map(|frame| frame * leg.pose).collect();
+    let (pose, covariance) =
+        moments(poses[0], &poses, &vec![1.0 / poses.len() as f64; poses.len()]);
+    (pose * leg.pose.inverse(), covariance)
+}
+
+fn normal(rng: &mut Pcg64Mcg) -> f64 {
+    rng.sample(StandardNormal)
 }
 
 /// `frame` moved at random by about so many metres and radians, as seen from the pose `about`.
@@ -175,7 +221,7 @@ pub(super) fn shaken(
     (metres, radians): (f64, f64),
     rng: &mut Pcg64Mcg,
 ) -> Pose<Map> {
-    let [x, y, turn]: [f64; 3] = std::array::from_fn(|_| rng.sample(StandardNormal));
+    let [x, y, turn]: [f64; 3] = std::array::from_fn(|_| normal(rng));
     frame * about * Pose::<Body>::new(x * metres, y * metres, turn * radians) * about.inverse()
 }
 

@@ -7,7 +7,7 @@ use super::atlas::{Atlas, EdgeKind, Stage};
 use super::backend::Backend;
 use super::estimate::{Estimate, Rigid};
 use super::submap::Submap;
-use super::tracking::{Finished, Teammate, Tracker};
+use super::tracking::{Finished, Teammate, Tracker, is_sparse};
 use super::types::{Anchor, Event, Location, NodeId, RobotId, RobotModel};
 use crate::geometry::{Body, Odom, Pose, Sensor, Timestamp};
 use crate::sensing::Scan;
@@ -345,6 +345,7 @@ impl Run {
             if step.position().coords().norm() < KEYFRAME.0
                 && step.heading().abs() < KEYFRAME.1
                 && scan.time.secs_since(time).abs() < KEYFRAME.2
+                && !is_sparse(scan)
             {
                 return false;
             }

@@ -5,7 +5,7 @@ mod rig;
 use fleet_maps::geometry::{Map, Point, Pose};
 use fleet_maps::grid::Occupancy;
 use fleet_maps::localise::SensorModel;
-use fleet_maps::sensing::SensorKind::{self, Infrared, Sonar};
+use fleet_maps::sensing::SensorKind::{self, Infrared, Lidar, Sonar};
 use fleet_maps::slam::{Event, Hint, MapId, Mapper};
 use rig::{Floor, Robot, settle};
 
@@ -90,11 +90,6 @@ fn quality(mapper: &Mapper, map: MapId, floor: &Floor, frame: Pose<Map, Map>) ->
     let walls = points(Occupancy::OCCUPIED);
     let real = walls.iter().filter(|&&point| floor.distance(point) < 0.12).count();
     let open = points(Occupancy::FREE).into_iter().filter(|&point| floor.is_open(point)).count();
-    if let Ok(dir) = std::env::var("SHOT") {
-        fleet_maps::files::Picture::new(&grid)
-            .write(format!("{dir}/{}.png", std::fs::read_dir(&dir).unwrap().count()))
-            .unwrap();
-    }
     (real as f64 / walls.len() as f64, open as f64 * 0.0025)
 }
 
@@ -116,7 +111,6 @@ fn a_hinted_robot_is_placed_by_its_first_sweep_and_stays_within_its_sigma() {
             );
         }
         let rmse = rmse(&mapper, &robot, Pose::identity());
-        println!("hinted {kind:?} {seed}: {rmse:.3}");
         assert!(rmse < 0.05, "{kind:?} {seed}: {rmse}");
     }
 }
@@ -145,7 +139,6 @@ fn a_robot_with_no_hint_finds_itself_and_is_never_placed_wrongly() {
         robot.sweep(&floor, &mut mapper);
         for stop in ROUND {
             robot.tour(&floor, &mut mapper, &[stop], 0.8);
-            println!("unhinted {kind:?} {seed}: {:?}", error(&mapper, map, &robot));
             assert!(
                 error(&mapper, map, &robot).is_none_or(|error| error < 0.15),
                 "{kind:?} {seed}"
@@ -202,7 +195,6 @@ fn a_robot_with_no_lidar_to_lean_on_draws_a_true_map() {
         settle(&mut mapper);
         let rmse = rmse(&mapper, &robot, start.cast());
         let (true_walls, area) = quality(&mapper, mapper.maps()[0], &floor, start.cast());
-        println!("alone {kind:?} {seed}: {rmse:.3} {true_walls:.3} {area:.2}");
         // The passages cover 7.04 m².
         assert!(
             rmse < 0.08 && true_walls > 0.95 && area > 6.5,
@@ -242,4 +234,114 @@ fn a_table_leg_becomes_a_landmark_and_a_wall_does_not() {
     let landmarks = mapper.landmarks(mapper.maps()[0]);
     assert_eq!(landmarks.len(), 1, "{landmarks:?}");
     assert!(landmarks[0].position.distance(Point::new(1.0, 0.7)) < 0.08, "{landmarks:?}");
+}
+
+#[test]
+fn table_legs_alone_keep_a_sonar_robot_from_drifting() {
+    let hall = [(-9.0, -9.0), (9.0, -9.0), (9.0, 9.0), (-9.0, 9.0)];
+    let legs = [(0.1, 0.7), (1.0, -0.7), (1.9, 0.7), (-0.7, -0.4), (2.7, -0.4)];
+    let floor =
+        legs.into_iter().fold(Floor::new(&[&hall]), |all, at| all.with_box(at, (0.04, 0.04)));
+    let mut mapper = mapper();
+    let mut robot = Robot::new(&mut mapper, Sonar, Pose::identity(), 1);
+    robot.bias = [0.02, 0.03, 0.02];
+    robot.sweep(&floor, &mut mapper);
+    robot.tour(&floor, &mut mapper, &[(2.0, 0.0), (0.0, 0.0)].repeat(4), 0.4);
+    let map = mapper.maps()[0];
+    assert!(robot.odometry.position().distance(robot.truth.position().cast()) > 0.25);
+    assert!(mapper.landmarks(map).len() >= 3, "{:?}", mapper.landmarks(map));
+    let error = error(&mapper, map, &robot).unwrap();
+    assert!(error < 0.08, "{error}");
+}
+
+#[test]
+fn false_echoes_do_not_erase_a_wall() {
+    let (floor, mut mapper, start) = (maze(), mapper(), Pose::new(0.4, 0.4, 0.0));
+    let mut robot = Robot::new(&mut mapper, Sonar, start, 1);
+    robot.sweep(&floor, &mut mapper);
+    robot.tour(&floor, &mut mapper, &[(1.5, 0.4), (0.4, 0.4)], 0.5);
+    robot.false_echoes = 0.15;
+    robot.tour(&floor, &mut mapper, &[(1.5, 0.4), (0.4, 0.4), (1.5, 0.4)], 0.5);
+    let grid = mapper.grid(mapper.maps()[0]).unwrap();
+    for x in (4..14).map(|step| 0.1 * f64::from(step)) {
+        let across = (-3..=1).map(|step| Point::<Map>::new(x - 0.4, 0.05 * f64::from(step) - 0.4));
+        assert!(across.filter_map(|at| grid.at(at)).any(|cell| cell.is_occupied()), "{x}");
+    }
+}
+
+#[test]
+fn a_hinted_robot_joins_at_once_and_its_start_follows_the_walls() {
+    for kind in KINDS {
+        let floor = flat();
+        let (mut mapper, map, mut robot) = hinted(&floor, kind, 2);
+        let start = mapper.anchor(robot.id, Pose::identity()).unwrap();
+        // It has seen nothing but open floor so far.
+        robot.sweep(&Floor::new(&[]), &mut mapper);
+        let sigma = mapper.locate(robot.id).unwrap().sigma_m;
+        assert!(sigma > 0.1 && error(&mapper, map, &robot).unwrap() < 3.0 * sigma, "{kind:?}");
+        robot.tour(&floor, &mut mapper, &ROUND[..4], 0.5);
+        let start = mapper.resolve(start).unwrap().1;
+        assert!(start.position().distance(Point::new(0.5, 0.5)) < 0.1, "{kind:?} {start:?}");
+    }
+}
+
+#[test]
+fn a_hint_that_the_walls_deny_is_dropped_and_the_robot_found_elsewhere() {
+    let (floor, mut mapper) = (flat(), mapper());
+    let map = mapper.start_from(floor.survey());
+    let mut robot = Robot::new(&mut mapper, Sonar, Pose::new(0.5, 0.5, 0.0), 1);
+    mapper.hint(robot.id, Hint::Here { map, pose: Pose::new(3.3, 1.2, 0.8) });
+    robot.sweep(&floor, &mut mapper);
+    robot.tour(&floor, &mut mapper, &ROUND, 0.8);
+    robot.tour(&floor, &mut mapper, &[(0.5, 0.5)], 0.8);
+    assert!(std::iter::from_fn(|| mapper.poll_event()).any(|it| matches!(it, Event::Unmerged(_))));
+    assert!(error(&mapper, map, &robot).unwrap() < 0.1);
+}
+
+#[test]
+fn a_fix_overrules_the_belief_for_as_long_as_the_robot_stands() {
+    let floor = flat();
+    let (mut mapper, map, mut robot) = hinted(&floor, Infrared, 1);
+    robot.sweep(&floor, &mut mapper);
+    robot.tour(&floor, &mut mapper, &ROUND[..4], 0.8);
+    robot.truth = robot.truth * Pose::new(0.1, 0.15, 0.3);
+    let dock = mapper.anchor_in(map, robot.truth).unwrap();
+    mapper.add_fix(robot.id, dock, Pose::identity(), 0.008, 0.02);
+    settle(&mut mapper);
+    robot.sweep(&floor, &mut mapper);
+    assert!(error(&mapper, map, &robot).unwrap() < 0.015);
+}
+
+#[test]
+fn a_restored_robot_looks_round_before_it_is_located_and_does_not_creep() {
+    let (floor, mut mapper) = (flat(), mapper());
+    let mut robot = Robot::new(&mut mapper, Infrared, Pose::new(0.3, 0.3, 0.0), 1);
+    robot.sweep(&floor, &mut mapper);
+    let mut records = std::collections::BTreeMap::new();
+    for _ in 0..10 {
+        for change in mapper.take_changes() {
+            records.remove(&change.key);
+            records.extend(change.value.map(|value| (change.key, value)));
+        }
+        mapper = Mapper::restore(records.clone()).unwrap();
+        mapper.add_odometry(robot.id, fleet_maps::geometry::Timestamp::ZERO, robot.odometry);
+        assert_eq!(mapper.locate(robot.id), None);
+        robot.sweep(&floor, &mut mapper);
+        assert!(mapper.locate(robot.id).unwrap().pose.position().coords().norm() < 0.02);
+    }
+}
+
+#[test]
+fn eleven_laser_beams_are_enough_to_map_by() {
+    let (floor, mut mapper, start) = (flat(), mapper(), Pose::new(0.5, 0.5, 0.0));
+    let mut robot = Robot::new(&mut mapper, Lidar, start, 1);
+    robot.bias = [0.03, -0.04, 0.04];
+    let lap = [&ROUND[..], &[(0.5, 0.5)]].concat();
+    robot.tour(&floor, &mut mapper, &lap.repeat(2), f64::INFINITY);
+    mapper.finish();
+    settle(&mut mapper);
+    assert!(robot.odometry.position().distance(start.to(robot.truth).position().cast()) > 0.5);
+    let frame = robot.track[0].cast::<Map, _>() * mapper.trajectory(robot.id)[0].1.inverse();
+    let rmse = rmse(&mapper, &robot, frame);
+    assert!(rmse < 0.12, "{rmse}");
 }

@@ -1,4 +1,4 @@
-//! Robots with biased odometry and a sonar or infrared tower, driven among straight walls.
+//! Robots with biased odometry and a sonar, an infrared tower or eleven laser beams, driven among straight walls.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -73,15 +73,23 @@ pub struct Robot {
     /// Where it truly was at each scan.
     pub track: Vec<Pose<Map>>,
     sensor: RangeSensor,
-    odometry: Pose<Odom>,
-    bias: [f64; 3],
+    pub odometry: Pose<Odom>,
+    /// Of distance, turn and veer.
+    pub bias: [f64; 3],
+    /// The share of a sonar's readings that are false.
+    pub false_echoes: f64,
     turret: f64,
     rng: Pcg64Mcg,
 }
 
 impl Robot {
     pub fn new(mapper: &mut Mapper, kind: SensorKind, start: Pose<Map>, seed: u64) -> Self {
-        let sensor = RangeSensor::new(kind, if kind == SensorKind::Sonar { 1.7 } else { 0.8 });
+        let reach = match kind {
+            SensorKind::Sonar => 1.7,
+            SensorKind::Infrared => 0.8,
+            _ => 10.0,
+        };
+        let sensor = RangeSensor::new(kind, reach);
         let outline = Outline::rectangle(0.1, 0.1, 0.2);
         let id = mapper.add_robot(RobotModel::new(
             format!("{kind:?}-{seed}"),
@@ -100,6 +108,7 @@ impl Robot {
             sensor,
             odometry: Pose::identity(),
             bias,
+            false_echoes: 0.02,
             turret: 0.0,
             rng,
         }
@@ -137,9 +146,12 @@ impl Robot {
         self.truth = self.truth
             * Pose::<Body>::new(ahead * (1.0 + scale), 0.0, turn * (1.0 + over) + veer * ahead);
         self.turret = (self.turret + swing) % TAU;
-        let count = if self.sensor.kind == SensorKind::Sonar { 1 } else { 4 };
-        let beams =
-            (0..count).map(|i| self.beam(floor, self.turret + f64::from(i) * FRAC_PI_2)).collect();
+        let (count, first, step) = match self.sensor.kind {
+            SensorKind::Sonar => (1, self.turret, 0.0),
+            SensorKind::Infrared => (4, self.turret, FRAC_PI_2),
+            _ => (11, -1.5, 0.3),
+        };
+        let beams = (0..count).map(|i| self.beam(floor, first + f64::from(i) * step)).collect();
         self.track.push(self.truth);
         let time = Timestamp::from_secs(self.track.len() as f64 * TICK);
         mapper.add_scan(
@@ -156,7 +168,7 @@ impl Robot {
         if self.sensor.kind == SensorKind::Sonar {
             let rays = (-15..=15).map(|degrees| cast(f64::from(degrees).to_radians()));
             range = rays.filter(|ray| ray.1).map(|ray| ray.0).fold(f64::INFINITY, f64::min);
-            if self.rng.random_bool(0.02) {
+            if self.rng.random_bool(self.false_echoes) {
                 range = self.rng.random_range(0.22..1.7);
             }
         }

@@ -20,7 +20,7 @@ use robot::{Robot, Stored};
 use stops::{Key, Stop, Stops};
 use survey::Survey;
 
-use super::atlas::Atlas;
+use super::atlas::{Atlas, Stage};
 use super::drawing::Gallery;
 use super::estimate::Estimate;
 use super::store::{Records, damaged};
@@ -296,7 +296,11 @@ fn tied_nearby(anchor: Anchor, atlas: &Atlas) -> Anchor {
     let remoteness = atlas.nodes(map).filter_map(|(id, vertex)| {
         let at = vertex.pose.inverse() * pose.position().cast();
         let unseen = if vertex.submap.as_ref()?.is_seen(at) { 0.0 } else { 5.0 };
-        Some((at.coords().norm() + unseen, id))
+        // A lidar robot that has come a long way round may be drawn here before its loop is closed,
+        // and would take along whatever hangs on it.
+        let unproven = if vertex.stage == Stage::Searched { 0.0 } else { 4.0 };
+        let change = if id == anchor.node { 0.0 } else { 2.0 + unseen };
+        Some((at.coords().norm() + unproven + change, id))
     });
     let nearest = remoteness.min_by(|a, b| a.0.total_cmp(&b.0));
     retied(anchor, nearest.map_or(atlas.root(map), |(_, id)| id).into(), atlas)

@@ -8,7 +8,7 @@ use crate::slam::atlas::Atlas;
 use crate::slam::types::{Anchor, MapId};
 
 /// Seconds between searches of whole maps, which cost far more than following a lead.
-const WHOLE_SEARCH_EVERY: f64 = 12.0;
+const WHOLE_SEARCH_EVERY: f64 = 20.0;
 /// The searches by a lead that come quickly one after another.
 const EAGER_TRIES: u32 = 40;
 

@@ -8,7 +8,7 @@ use super::survey::Survey;
 use super::{Context, ShortSighted, move_root, shifted, tied_nearby};
 use crate::geometry::{Map, Point, Pose};
 use crate::grid::OccupancyGrid;
-use crate::localise::{Chart, Found, Lead, Patch, SensorModel, Trail, Verdict};
+use crate::localise::{Backdrop, Chart, Found, Lead, Patch, SensorModel, Trail, Verdict};
 use crate::slam::atlas::Atlas;
 use crate::slam::types::{Anchor, Event, MapId, RobotId};
 
@@ -66,24 +66,21 @@ impl Target {
 impl Job {
     pub fn run(self) -> Done {
         let near = self.by_lead();
-        let outcome = match near {
-            Some((_, found, _)) if found.verdict == Verdict::Sure => near,
-            _ => self.anywhere().or(near.filter(|_| self.is_trusted)),
-        };
-        let outcome = outcome.map(|(target, mut found, clue)| {
+        let is_sure = near.as_ref().is_some_and(|(_, found, _)| found.verdict == Verdict::Sure);
+        let outcome =
+            if is_sure { near } else { self.anywhere().or(near.filter(|_| self.is_trusted)) };
+        let mut done = Done { robot: self.robot, root: self.root, found: None, moves: Vec::new() };
+        if let Some((target, mut found, clue)) = outcome {
             // In the end, the operator's word is better than a map that stays apart.
             if self.is_last && found.verdict == Verdict::Rough {
                 found.verdict = Verdict::Sure;
             }
-            (target, found, clue)
-        });
-        let sure = outcome.filter(|(_, found, _)| found.verdict == Verdict::Sure);
-        Done {
-            robot: self.robot,
-            root: self.root,
-            found: outcome.map(|(target, found, clue)| (target.map, found, clue)),
-            moves: sure.map_or(Vec::new(), |(target, found, _)| self.unbent(target, &found)),
+            if found.verdict == Verdict::Sure {
+                done.moves = self.unbent(target, &found);
+            }
+            done.found = Some((target.map, found, clue));
         }
+        done
     }
 
     fn by_lead(&self) -> Option<(&Target, Found, Option<Clue>)> {
@@ -104,19 +101,13 @@ impl Job {
         Some((&self.whole_maps[index], found, None))
     }
 
-    /// Shares out the trail's bend among its stops, by the way travelled.
     fn unbent(&self, target: &Target, found: &Found) -> Vec<Move> {
-        let mut travelled = vec![0.0];
-        for pair in self.trail.windows(2) {
-            let step = pair[0].0.position().distance(pair[1].0.position());
-            travelled.push(travelled[travelled.len() - 1] + step);
-        }
-        let length = travelled.last().map_or(0.0, |&metres| metres) + 1e-3;
         let survey = target.survey.as_ref().map(|survey| &*survey.grid);
-        let stops = self.keys.iter().zip(&self.trail).zip(travelled);
-        let moved = stops.map(|((&key, (own, patch)), metres)| {
-            let pose = (found.first * *own).lerp(found.last * *own, metres / length);
-            let drawing = Drawing::new(patch, pose, self.model, survey);
+        let stops = self.keys.iter().zip(&self.trail).zip(&found.shifts);
+        let moved = stops.map(|((&key, (own, patch)), &shift)| {
+            let pose = shift * *own;
+            let drawing =
+                Drawing::new(patch, pose, self.model, Backdrop { grid: &target.grid, survey });
             Move { key, step: (found.first * *own).to(pose), drawing }
         });
         moved.collect()
@@ -230,7 +221,7 @@ impl ShortSighted {
         let place = robot.place.map(|place| tied_nearby(shifted(place, bend, atlas), atlas));
         (robot.quest, robot.doubt) = (Quest::default(), Some(found.sigma));
         robot.sigma = (robot.sigma.0.hypot(found.sigma.0), robot.sigma.1.hypot(found.sigma.1));
-        self.move_stops(done.moves, atlas);
+        self.move_stops(done.moves, false, atlas);
         self.robots.entry(id).and_modify(|robot| robot.place = place);
         self.crooked.insert(id);
     }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::retied;
 use crate::geometry::{Body, Map, Pose};
-use crate::grid::{Grid, OccupancyGrid};
-use crate::localise::{Patch, SensorModel};
+use crate::grid::Grid;
+use crate::localise::{Backdrop, Patch, SensorModel};
 use crate::slam::atlas::{Atlas, Sketch};
 use crate::slam::store::{Records, damaged};
 use crate::slam::types::{Anchor, Change, MapId, RestoreError, RobotId};
@@ -49,14 +49,14 @@ pub(super) struct Drawing {
 }
 
 impl Drawing {
-    /// `None` if `patch` adds nothing to the `survey`.
+    /// `None` if `patch` adds nothing to the survey.
     pub fn new(
         patch: &Patch,
         pose: Pose<Map>,
         model: SensorModel,
-        survey: Option<&OccupancyGrid>,
+        backdrop: Backdrop,
     ) -> Option<Self> {
-        let votes: Grid<i8> = model.draw(patch, pose, survey);
+        let votes: Grid<i8> = model.draw(patch, pose, backdrop);
         let (mut sketch, mut count) = (Sketch::default(), 0);
         for (cell, &vote) in votes.iter().filter(|(_, vote)| **vote != 0) {
             *sketch.get_mut(cell) = vote;

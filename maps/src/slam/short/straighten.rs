@@ -11,7 +11,8 @@ use super::stops::{Drawing, Key, Move};
 use super::survey::Survey;
 use super::{Context, ShortSighted, move_root, retied, shifted, tied_nearby};
 use crate::geometry::{Body, Map, Pose};
-use crate::localise::{Patch, Reference, SensorModel};
+use crate::grid::OccupancyGrid;
+use crate::localise::{Backdrop, Patch, Reference, SensorModel};
 use crate::slam::atlas::Atlas;
 use crate::slam::estimate::{Rigid, diagonal};
 use crate::slam::graph::{Constraint, Problem};
@@ -21,6 +22,8 @@ use crate::slam::types::{MapId, RobotId};
 const MOST_STOPS: (usize, usize) = (100, 1000);
 /// Each stop is matched to this many of the earlier ones: half the nearest, half the oldest.
 const MOST_PARTNERS: usize = 12;
+/// With no survey, this many of the oldest stops stay put. The first alone may have heard too little.
+const HELD: usize = 3;
 /// A stop that would move its walls by less than this many metres is left alone.
 const NOT_WORTH_MOVING: f64 = 0.004;
 
@@ -37,6 +40,7 @@ pub(crate) struct Job {
     map: (MapId, Option<u64>),
     /// Oldest first.
     entries: Vec<Entry>,
+    grid: Arc<OccupancyGrid>,
     survey: Option<Survey>,
     model: SensorModel,
 }
@@ -44,6 +48,8 @@ pub(crate) struct Job {
 pub(crate) struct Done {
     map: (MapId, Option<u64>),
     moves: Vec<Move>,
+    /// False where there is a survey, which the robots measure themselves by.
+    moves_robots: bool,
 }
 
 impl Job {
@@ -58,12 +64,12 @@ impl Job {
         };
         let surveyed: Vec<_> = self.entries.iter().map(surveyed).collect();
 
-        // The last pose is the map's own frame. With no survey, the oldest stop holds that still.
+        // The last pose is the map's own frame. With no survey, the oldest stops hold that still.
         let poses =
             self.entries.iter().map(|entry| entry.pose.cast()).chain([Rigid::identity()]).collect();
         let frame = self.entries.len();
         let fixed =
-            (0..=frame).map(|index| index == frame || index == 0 && survey.is_none()).collect();
+            (0..=frame).map(|index| index == frame || index < HELD && survey.is_none()).collect();
         let mut problem = Problem { poses, fixed, constraints: Vec::new() };
         for slack in [0.05, 0.0] {
             problem.constraints = self.reckoning();
@@ -88,15 +94,21 @@ impl Job {
 
         let moved = self.entries.iter().zip(problem.poses).filter_map(|(entry, pose)| {
             let (pose, step) = (pose.cast(), entry.pose.to(pose.cast::<Map, Body>()));
-            // A survey may have grown over the sketch, so that is drawn again in any case.
+            // A survey or a wall may have grown over the sketch, which is then drawn again.
             let is_due = survey.is_some()
+                || entry.patch.is_heard
                 || step.position().coords().norm() + step.heading().abs() > NOT_WORTH_MOVING;
             is_due.then(|| {
-                let drawing = Drawing::new(&entry.patch, pose, self.model, survey);
+                let drawing = Drawing::new(
+                    &entry.patch,
+                    pose,
+                    self.model,
+                    Backdrop { grid: &self.grid, survey },
+                );
                 Move { key: entry.key, step, drawing }
             })
         });
-        Done { map: self.map, moves: moved.collect() }
+        Done { map: self.map, moves: moved.collect(), moves_robots: survey.is_none() }
     }
 
     /// What is known without matching: odometry, fixes, and that each stop is about where it is.
@@ -134,7 +146,10 @@ impl Job {
         let distance =
             |&other: &usize| self.entries[other].pose.position().distance(entry.pose.position());
         let reach = entry.patch.reach().min(1.5) + 0.3;
-        let has_walls = |&other: &usize| self.entries[other].patch.marks.len() >= 5;
+        let has_walls = |&other: &usize| {
+            let patch = &self.entries[other].patch;
+            patch.marks.len() >= if patch.is_heard { 2 } else { 5 }
+        };
         let mut near: Vec<usize> =
             (0..index).filter(|other| has_walls(other) && distance(other) < reach).collect();
         if let Some(newer) = near.get_mut(MOST_PARTNERS / 2..) {
@@ -167,18 +182,25 @@ impl ShortSighted {
         entries.truncate(if self.is_finishing { MOST_STOPS.1 } else { MOST_STOPS.0 });
         entries.sort_by_key(|entry| entry.key.1);
         let (survey, model) = (context.survey(map), self.model);
-        (!entries.is_empty()).then(|| Job { map: (map, atlas.epoch(map)), entries, survey, model })
+        let grid = context.gallery.picture(map).grid.clone();
+        (!entries.is_empty()).then(|| Job {
+            map: (map, atlas.epoch(map)),
+            entries,
+            grid,
+            survey,
+            model,
+        })
     }
 
     pub(super) fn apply_straighten(&mut self, done: Done, atlas: &mut Atlas) {
         if atlas.epoch(done.map.0) == done.map.1 {
-            self.move_stops(done.moves, atlas);
+            self.move_stops(done.moves, done.moves_robots, atlas);
         }
     }
 
-    /// Moves stops, each with its part of the trajectory. A robot goes with its last stop, unless
+    /// Moves stops, each with its part of the trajectory. A robot may go with its last stop, unless
     /// it has since been measured against others, and its start goes with its first.
-    pub(super) fn move_stops(&mut self, moves: Vec<Move>, atlas: &mut Atlas) {
+    pub(super) fn move_stops(&mut self, moves: Vec<Move>, with_robots: bool, atlas: &mut Atlas) {
         let mut starts = Vec::new();
         for moved in moves {
             let (id, number) = moved.key;
@@ -192,7 +214,7 @@ impl ShortSighted {
             for (_, anchor) in robot.trajectory.get_mut(rows).unwrap_or_default() {
                 *anchor = follow(*anchor);
             }
-            if robot.last_stop == Some(number) {
+            if with_robots && robot.last_stop == Some(number) {
                 robot.place = robot.place.map(follow);
             }
             starts.extend(

@@ -1,11 +1,14 @@
 //! The job that takes a robot's waiting readings through its tracker.
 
+use std::sync::Arc;
+
 use super::robot::Robot;
 use super::stops::{Drawing, Fix, Stop, show_draft};
 use super::survey::Survey;
 use super::{Context, ShortSighted, tied_nearby};
 use crate::geometry::{Map, Odom, Point, Pose};
-use crate::localise::{Input, Placed, SensorModel, Surroundings, Tracker};
+use crate::grid::OccupancyGrid;
+use crate::localise::{Backdrop, Input, Placed, SensorModel, Surroundings, Tracker};
 use crate::slam::atlas::Atlas;
 use crate::slam::types::{Anchor, MapId, RobotId};
 
@@ -21,6 +24,7 @@ pub(crate) struct Job {
     tracker: Box<Tracker>,
     inputs: Vec<Input>,
     around: Surroundings,
+    grid: Arc<OccupancyGrid>,
     survey: Option<Survey>,
     model: SensorModel,
     /// The rows of the robot's trajectory so far.
@@ -59,7 +63,10 @@ impl Job {
         }
         let draw = |placed: &Placed| {
             let survey = self.survey.as_ref().map(|survey| &*survey.grid);
-            placed.is_sure.then(|| Drawing::new(&placed.patch, placed.pose, self.model, survey))?
+            let backdrop = Backdrop { grid: &self.grid, survey };
+            placed
+                .is_sure
+                .then(|| Drawing::new(&placed.patch, placed.pose, self.model, backdrop))?
         };
         let closed = progress.closed.into_iter().map(|placed| (draw(&placed), placed));
         Done {
@@ -101,9 +108,16 @@ impl ShortSighted {
         });
         let (inputs, rows) = (std::mem::take(&mut robot.waiting), robot.trajectory.len());
         let mut around = self.surroundings(id, map, pose.position(), tracker.reach(), context);
-        let survey = context.survey(map);
+        let (grid, survey) = (context.gallery.picture(map).grid.clone(), context.survey(map));
+        // Only where there is no survey does a hinted robot stay in a map of its own.
+        let is_apart = |robot: &Robot| {
+            let map = robot.locate(context.atlas).map(|location| location.map);
+            let lead = map.and_then(|map| robot.quest.lead(map, context.atlas));
+            lead.is_some_and(|(_, clue, _)| clue.is_stated)
+        };
+        around.has_strangers = survey.is_none() && self.robots.values().any(is_apart);
         if !is_on_trust {
-            around.grid = Some(context.gallery.picture(map).grid.clone());
+            around.grid = Some(grid.clone());
             around.survey = survey.as_ref().map(|survey| survey.grid.clone());
         }
         Some(Job {
@@ -111,6 +125,7 @@ impl ShortSighted {
             tracker,
             inputs,
             around,
+            grid,
             survey,
             model: self.model,
             rows,

@@ -1,12 +1,15 @@
 //! Following one lidar robot from scan to scan, and drawing its submaps.
 
 mod sheet;
+mod sparse;
 mod view;
 mod wheels;
 
 use std::sync::Arc;
 
 use sheet::Sheet;
+use sparse::Trace;
+pub(super) use sparse::is_sparse;
 use view::{End, View};
 use wheels::{Wheels, motion};
 
@@ -56,6 +59,8 @@ pub(super) struct Tracker {
     sheet: Sheet,
     /// The walls seen lately.
     recent: Cloud,
+    /// What takes their place for as long as every scan has been sparse.
+    trace: Option<Trace>,
     /// The submap before this one, and the pose of this one in it.
     previous: Option<(Rigid, Arc<Submap>)>,
     submaps: u8,
@@ -78,6 +83,7 @@ impl Tracker {
             pose: Estimate::exact(Rigid::identity()),
             sheet: Sheet::default(),
             recent: Cloud::default(),
+            trace: Some(Trace::new(model.odometry_noise)),
             previous: None,
             submaps: 0,
             travelled: 0.0,
@@ -99,12 +105,16 @@ impl Tracker {
         keyframe: bool,
         teammates: &[Teammate],
     ) -> Option<Finished> {
-        let mut view = View::new(scan);
+        self.trace.take_if(|_| !is_sparse(scan));
+        let mut view = if self.trace.is_some() { sparse::view(scan) } else { View::new(scan) };
         teammates.iter().for_each(|teammate| hide(&mut view, teammate, scan.odometry));
         let reported = self.odometry.to(scan.odometry).cast();
         self.odometry = scan.odometry;
         let step = self.wheels.predict(reported);
-        let fit = self.find_pose(&view, &Estimate::exact(self.pose.pose).then(&step));
+        let fit = match &mut self.trace {
+            Some(trace) => trace.follow(&mut view, self.pose.pose, reported),
+            None => self.find_pose(&view, &Estimate::exact(self.pose.pose).then(&step)),
+        };
         self.advance(reported, &step, &fit);
         if !keyframe || self.misfits > 0 {
             return None;
