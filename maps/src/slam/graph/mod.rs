@@ -102,11 +102,14 @@ impl PoseGraph {
         let fixed = (0..self.poses).map(|index| index == 0).collect();
         let mut problem =
             Problem { poses: vec![Pose::identity(); self.poses], fixed, constraints: Vec::new() };
-        let mut believed = vet::vet(self.poses, &self.constraints);
         let chosen = |believed: &[bool]| {
             let kept = self.constraints.iter().zip(believed).filter(|&(_, &believed)| believed);
             kept.map(|(constraint, _)| Constraint { doubted: false, ..*constraint }).collect()
         };
+        let vetting = vet::Vetting::new(self.poses, &self.constraints);
+        problem.constraints = chosen(&vetting.confirmed);
+        problem.guess_afresh();
+        let mut believed = vetting.finish(&problem.poses);
         for round in 1..=MOST_ROUNDS {
             problem.constraints = chosen(&believed);
             problem.guess_afresh();
