@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use crate::slam::atlas::{Atlas, Reached};
+use crate::slam::atlas::{Atlas, Reached, Stage};
 use crate::slam::estimate::{Estimate, Rigid, principal_axes};
 use crate::slam::matching::{Agreement, Cloud, Fit, Match, Piece, Region, Surfel, align, search};
 use crate::slam::submap::Submap;
@@ -33,6 +33,7 @@ const INDEPENDENT_SURFELS: f64 = 40.0;
 pub(crate) struct Job {
     node: NodeId,
     submap: Arc<Submap>,
+    is_open: bool,
     /// Nearest first. All poses are in the frame of `node`.
     sure: Vec<Candidate>,
     /// Sets of submaps that are sure of each other, each led by the nearest.
@@ -101,7 +102,13 @@ impl Job {
                 && atlas.map_of(other.node) == atlas.map_of(node)
         });
         sure.truncate(40);
-        Some(Self { node, submap, sure, unsure: group(atlas, unsure) })
+        Some(Self {
+            node,
+            submap,
+            is_open: own.stage == Stage::Open,
+            sure,
+            unsure: group(atlas, unsure),
+        })
     }
 
     pub fn run(self) -> Done {
@@ -127,8 +134,17 @@ impl Job {
         if !self.unsure.is_empty() {
             let context = self.sure.iter().take(12).map(|other| &other.piece);
             let query = Region::new(context.chain([&own]), SURROUNDINGS);
-            done.loops
-                .extend(self.unsure.iter().flat_map(|group| matcher.search_in(&query, group)));
+            for group in &self.unsure {
+                match matcher.search_in(&query, group) {
+                    Ok(loops) => done.loops.extend(loops),
+                    Err(Agreement { agreed, contradicted, .. }) => {
+                        let is_narrow = group[0].leeway.sigma_m() < NARROW;
+                        if is_narrow && !self.is_open && contradicted > agreed.max(6.0) {
+                            done.contradictions.push(group[0].node);
+                        }
+                    }
+                }
+            }
         }
         done
     }
@@ -243,18 +259,19 @@ impl Matcher {
         Ok(Loop { from: other.node, step: measured(&fit), agreement, searched: false })
     }
 
-    fn search_in(&self, query: &Region, group: &[Candidate]) -> Vec<Loop> {
+    /// Fails with how the best pose fared.
+    fn search_in(&self, query: &Region, group: &[Candidate]) -> Result<Vec<Loop>, Agreement> {
         let leader = &group[0];
         let prior = leader.leeway;
         let reach = SURROUNDINGS + 3.5 * prior.sigma_m();
         let target = Region::new(group.iter().map(|other| &other.piece), reach);
-        let found = search(query, &target, Some(&prior));
-        let Some(Match { fit, agreement, .. }) =
-            found.filter(|found| is_convincing(found, &prior, query))
-        else {
-            return Vec::new();
+        let Match { fit, agreement, rival } = match search(query, &target, Some(&prior)) {
+            Some(found) if is_convincing(&found, &prior, query) => found,
+            Some(found) => return Err(found.agreement.forgiving()),
+            None => return Err(query.compare(&target, prior.pose).forgiving()),
         };
-        let is_pinned = is_pinned(agreement, prior.sigma_m());
+        let is_pinned = is_pinned(agreement, prior.sigma_m())
+            && (prior.sigma_m() >= NARROW || rival < 0.75 * agreement.score());
         let fit = if is_pinned { fit } else { sliding(fit) };
         let near = Estimate::new(fit.pose, 0.03, 0.005);
         let mut loops: Vec<Loop> = self
@@ -271,7 +288,7 @@ impl Matcher {
                 .then(&measured(&fit).widened(0.05, 0.01));
             loops.push(Loop { from: other.node, step, agreement, searched: true });
         }
-        loops.into_iter().map(|found| Loop { agreement, searched: true, ..found }).collect()
+        Ok(loops.into_iter().map(|found| Loop { agreement, searched: true, ..found }).collect())
     }
 }
 

@@ -5,6 +5,7 @@
 //! catches plain and symmetric buildings, whose true twin may not have been explored yet.
 
 use super::closing::measured;
+use crate::geometry::Point;
 use crate::slam::atlas::Atlas;
 use crate::slam::estimate::{Estimate, Rigid};
 use crate::slam::matching::{Agreement, Match, Piece, Region, align, search};
@@ -14,8 +15,10 @@ use crate::slam::types::{MapId, NodeId};
 const QUERY_RADIUS: f64 = 12.0;
 /// Metres around it in which a fit is then checked.
 const CHECK_RADIUS: f64 = 22.0;
-/// Metres of wall that must agree: more than one room has.
+/// Metres of wall that must agree.
 const LEAST_OVERLAP: f64 = 35.0;
+/// How far, in metres, that wall must lie from its middle: further than in a room of 7 × 5 m.
+const LEAST_SPREAD: f64 = 3.6;
 /// A rival may score up to this share of the best.
 const RIVAL_SHARE: f64 = 0.7;
 
@@ -32,8 +35,11 @@ pub(crate) struct Job {
 pub(crate) enum Demand {
     /// The maps are still growing, and the overlap will too.
     Growing,
-    /// They have had time to grow, so in a small site it is enough that all of both agrees.
+    /// They have had time to grow. If one shows a whole small site, with no way out to a room that
+    /// might look the same, it is enough that most of both agrees.
     Grown,
+    /// They will grow no more, so that is enough in any case.
+    Final,
     /// A lost robot must be somewhere in the map, so it is enough that all that it sees is there.
     Lost,
 }
@@ -108,11 +114,17 @@ impl Job {
 
     fn is_convincing(&self, found: &Match, query: &Region, target: &Region) -> bool {
         let agreed = found.agreement.agreed;
+        let is_most_of_both = agreed >= (0.7 * query.length().max(target.length())).max(8.0);
         let is_long_enough = match self.demand {
-            _ if agreed >= LEAST_OVERLAP => true,
+            _ if agreed >= LEAST_OVERLAP && found.agreement.spread >= LEAST_SPREAD => true,
             Demand::Growing => false,
-            Demand::Grown => agreed >= (0.7 * query.length().max(target.length())).max(8.0),
-            Demand::Lost => agreed >= (0.85 * query.length()).max(5.0),
+            Demand::Grown => {
+                is_most_of_both
+                    && (target.is_enclosed(found.fit.pose.position())
+                        || query.is_enclosed(Point::ORIGIN))
+            }
+            Demand::Final => is_most_of_both,
+            Demand::Lost => agreed >= (0.85 * query.length()).clamp(5.0, LEAST_OVERLAP),
         };
         let rival_share = if self.demand == Demand::Lost { 0.8 } else { RIVAL_SHARE };
         let least_across = if self.demand == Demand::Lost { 1.0 } else { (0.15 * agreed).min(6.0) };

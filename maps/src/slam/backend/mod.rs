@@ -228,10 +228,13 @@ impl Backend {
                 // The largest, and the rest in turn: the cost does not grow with their number.
                 others = vec![others[0], others[1 + agenda.merge_searches % (others.len() - 1)]];
             }
-            let has_grown =
-                |&map: &MapId| self.finishing || atlas.node_count(map) > 5 || atlas.is_saved(map);
+            let has_grown = |&map: &MapId| atlas.node_count(map) > 5 || atlas.is_saved(map);
             let demand = match () {
                 () if !atlas.is_shown(map) => Demand::Lost,
+                () if self.finishing => Demand::Final,
+                () if has_grown(&map) && others.iter().all(|&other| atlas.is_saved(other)) => {
+                    Demand::Final
+                }
                 () if has_grown(&map) && others.iter().all(has_grown) => Demand::Grown,
                 () => Demand::Growing,
             };

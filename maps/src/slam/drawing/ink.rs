@@ -59,6 +59,10 @@ pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: 
         for cell in [-along, Vector::zeros(), along].map(|step| cell_of(behind(&surfel) + step)) {
             if previous.replace(cell) != Some(cell) && is_chosen(cell) {
                 let ink = onto.get_mut(cell);
+                // However many surfels of one glimpse fall on known floor, it stays floor.
+                if surfel.hits == 1 && ink.log_odds < 0 {
+                    continue;
+                }
                 ink.log_odds = (ink.log_odds + evidence(&surfel) as i8).min(SUREST_WALL as i8);
             }
         }

@@ -4,7 +4,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::{Cloud, Surfel};
 use crate::geometry::{Point, Vector};
-use crate::slam::estimate::{Estimate, Node, Rigid, invert, principal_axes, turned, twist};
+use crate::slam::estimate::{Axes, Estimate, Node, Rigid, invert, principal_axes, turned, twist};
 
 const MOST_ITERATIONS: usize = 20;
 /// Metres by which any wall may differ from the straight line that stands for it.
@@ -13,6 +13,10 @@ const ROUGHNESS: f64 = 0.012;
 const POINT_SIZE: f64 = 0.03;
 /// The tolerance, in metres, with which the last iterations tell a match from a mismatch.
 const FINE: f64 = 0.05;
+/// A corridor is bare if less than this share of its hold on the position is along it.
+const BARE: f64 = 0.03;
+/// Metres from a wall's line within which a point is flush with it.
+const FLUSH: f64 = 0.05;
 
 /// The pose at which one set of surfels lies best on another.
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +35,8 @@ struct Gap {
     normal: Vector,
     length: f64,
     weight: f64,
+    is_flat: bool,
+    is_loose: bool,
 }
 
 /// Moves `source` from `start`, which may be about `tolerance` metres off, onto `target`.
@@ -46,6 +52,7 @@ pub(crate) fn align(
     let mut gaps = Vec::with_capacity(source.len());
     for _ in 0..MOST_ITERATIONS {
         fit.matched = pair_up(source, target, fit.pose, tolerance, &mut gaps);
+        ignore_company_in_corridors(&mut gaps);
         ignore_noise_along_corridors(&mut gaps);
         let (information, gradient) = normal_equations(&gaps);
         let error = twist(prior.pose.to(fit.pose));
@@ -86,7 +93,15 @@ fn pair_up(
         let belief =
             |squared: f64| (1.0 + squared / (tolerance * tolerance).max(9.0 * variance)).powi(-2);
         let mut add = |normal: Vector, weight: f64| {
-            gaps.push(Gap { at: surfel.at, normal, length: normal.dot(&offset), weight });
+            let (at, length) = (surfel.at, normal.dot(&offset));
+            gaps.push(Gap {
+                at,
+                normal,
+                length,
+                weight,
+                is_flat: surfel.is_flat(),
+                is_loose: surfel.is_loose,
+            });
         };
         if partner.is_flat() || surfel.is_flat() {
             let normal =
@@ -105,16 +120,33 @@ fn pair_up(
     matched
 }
 
-/// In a corridor, the noise in the side walls' normals would add up to a claim about the position
-/// along it. This squares those normals up, and leaves the claim to door frames and end walls.
-fn ignore_noise_along_corridors(gaps: &mut [Gap]) {
+/// Someone who keeps pace with the robot seems to stand still. Walls that run both ways outvote
+/// that, but in a corridor it would hold the robot back.
+fn ignore_company_in_corridors(gaps: &mut Vec<Gap>) {
+    let loose = gaps.iter().filter(|gap| gap.is_loose).count();
+    if loose > 0 && 2 * loose < gaps.len() {
+        let axes = facings(gaps.iter().filter(|gap| !gap.is_loose));
+        if axes.minor < 0.04 * axes.major {
+            gaps.retain(|gap| !gap.is_loose);
+        }
+    }
+}
+
+/// How firmly the gaps hold the position in each direction.
+fn facings<'a>(gaps: impl Iterator<Item = &'a Gap>) -> Axes {
     let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
-    for Gap { normal, weight, .. } in gaps.iter() {
+    for Gap { normal, weight, .. } in gaps {
         xx += weight * normal[0] * normal[0];
         xy += weight * normal[0] * normal[1];
         yy += weight * normal[1] * normal[1];
     }
-    let axes = principal_axes(xx, xy, yy);
+    principal_axes(xx, xy, yy)
+}
+
+/// In a corridor, the noise in the side walls' normals would add up to a claim about the position
+/// along it. This squares those normals up, and leaves the claim to door frames and end walls.
+fn ignore_noise_along_corridors(gaps: &mut [Gap]) {
+    let axes = facings(gaps.iter());
     if axes.minor > 0.1 * axes.major {
         return;
     }
@@ -127,6 +159,19 @@ fn ignore_noise_along_corridors(gaps: &mut [Gap]) {
     let Some(across) = across.try_normalize(0.0) else { return };
     for gap in gaps.iter_mut().filter(|gap| is_side(gap)) {
         gap.normal = across * gap.normal.dot(&across);
+    }
+    // What seems to face along the corridor but lies flush with a side wall is noise too. It pairs
+    // with the end of the wall seen so far, and so would always hold the robot back.
+    if axes.minor < BARE * axes.major {
+        let walls: Vec<_> =
+            gaps.iter().filter(|gap| gap.is_flat && is_side(gap)).map(|gap| gap.at).collect();
+        for gap in gaps.iter_mut().filter(|gap| !is_side(gap)) {
+            let is_beside =
+                |step: Vector| step.dot(&across).abs() < FLUSH && step.norm_squared() < 0.6;
+            if walls.iter().any(|&wall| is_beside(wall - gap.at)) {
+                gap.weight = 0.0;
+            }
+        }
     }
 }
 

@@ -1,11 +1,12 @@
 //! Several submaps taken as one, and how well two such regions agree.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use nalgebra::Matrix2;
 
 use super::{Cloud, Surfel, thinned};
-use crate::geometry::Point;
+use crate::geometry::{Point, Vector};
 use crate::slam::estimate::{Node, Rigid, principal_axes};
 use crate::slam::submap::{COARSE, Submap};
 
@@ -32,6 +33,8 @@ pub(crate) struct Agreement {
     /// Of those, the walls that face along the direction that is least well fixed. In a corridor
     /// they are all that tells one stretch from another.
     pub across: f64,
+    /// The root mean square distance of the walls that both have from their middle.
+    pub spread: f64,
     /// Walls of either that stand on the other's open floor.
     pub contradicted: f64,
     /// Of those, the ones in clumps no larger than a robot or a chair, which may well have moved.
@@ -89,12 +92,15 @@ impl Region {
     pub fn compare(&self, other: &Self, pose: Rigid) -> Agreement {
         let (mut agreement, mut ours) = (Agreement::default(), Vec::new());
         let (mut radius, mut facings) = (0.0_f64, Matrix2::zeros());
+        let (mut sum, mut squares) = (Vector::zeros(), 0.0);
         for surfel in self.walls.surfels() {
             radius = radius.max(surfel.at.coords().norm_squared());
             let moved = surfel.moved(pose);
             let is_on = |partner: &Surfel| partner.normal.dot(&(partner.at - moved.at)).abs() < 0.1;
             if other.walls.partner(&moved, 0.2).is_some_and(is_on) {
                 agreement.agreed += COARSE;
+                (sum, squares) =
+                    (sum + surfel.at.coords(), squares + surfel.at.coords().norm_squared());
                 let facing = surfel.normal * surfel.normal.transpose();
                 facings += if surfel.is_flat() { facing } else { Matrix2::identity() / 4.0 };
             } else if other.contradicts(moved.at) {
@@ -102,6 +108,8 @@ impl Region {
             }
         }
         agreement.across = principal_axes(facings.m11, facings.m12, facings.m22).minor * COARSE;
+        let count = (agreement.agreed / COARSE).max(1.0);
+        agreement.spread = (squares / count - (sum / count).norm_squared()).max(0.0).sqrt();
         let back = pose.inverse();
         let theirs = other.walls.surfels().iter().map(|surfel| back * surfel.at);
         let on_floor =
@@ -111,6 +119,25 @@ impl Region {
             agreement.movable += count_in_clumps(misplaced) as f64 * COARSE;
         }
         agreement
+    }
+
+    /// Whether no gap wide enough for a robot leads from `start` to floor that has not been seen.
+    pub fn is_enclosed(&self, start: Point<Node>) -> bool {
+        const STEP: f64 = 0.15;
+        const CLEARANCE: f64 = 0.25;
+        let around = |(x, y): (i32, i32)| [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)];
+        let at = |(x, y): (i32, i32)| start + Vector::new(x.into(), y.into()) * STEP;
+        let is_seen = |place| self.floors.iter().any(|(pose, it)| it.is_seen(*pose * at(place)));
+        let (mut found, mut open) = (BTreeSet::from([(0, 0)]), vec![(0, 0)]);
+        while let Some(place) = open.pop() {
+            if !is_seen(place) && !around(place).into_iter().any(is_seen) {
+                return false;
+            }
+            let is_roomy = |&next: &(i32, i32)| !self.walls.has_any_within(at(next), CLEARANCE);
+            open.extend(around(place).into_iter().filter(is_roomy).filter(|&it| found.insert(it)));
+        }
+        // From a dock or a tight corner the search gets nowhere, which proves nothing.
+        found.len() as f64 * STEP * STEP > 1.0
     }
 
     fn contradicts(&self, wall: Point<Node>) -> bool {

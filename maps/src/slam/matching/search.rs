@@ -5,6 +5,9 @@ use crate::slam::estimate::{Estimate, Rigid};
 
 /// The squared Mahalanobis distance from the prior beyond which a pose is not considered.
 const GATE: f64 = 25.0;
+/// Metres of agreeing wall that each unit of that distance costs. Of a row of docks or doors, the
+/// expected one should win.
+const TOLL: f64 = 0.25;
 const MOST_ALIGNED: usize = 300;
 
 /// The best pose for a region.
@@ -38,10 +41,14 @@ pub(crate) fn search(query: &Region, target: &Region, prior: Option<&Estimate>) 
             found.push(Match { fit, agreement: query.compare(target, fit.pose), rival: 0.0 });
         }
     }
-    let score = |found: &Match| found.agreement.score();
+    let toll = |found: &Match| prior.map_or(0.0, |prior| TOLL * prior.surprise(found.fit.pose));
+    let score = |found: &Match| found.agreement.score() - toll(found);
     let best = *found.iter().max_by(|a, b| score(a).total_cmp(&score(b)))?;
     let rivals = found.iter().filter(|other| !are_within(other.fit.pose, best.fit.pose, 0.4));
-    Some(Match { rival: rivals.map(score).fold(0.0, f64::max), ..best })
+    Some(Match {
+        rival: rivals.map(|other| score(other) + toll(&best)).fold(0.0, f64::max),
+        ..best
+    })
 }
 
 /// Whether both poses put walls 5 m away within `metres` of the same place.

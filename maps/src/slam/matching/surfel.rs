@@ -24,6 +24,8 @@ pub(crate) struct Surfel {
     pub seen_in: u8,
     /// Whether it stands for just one cell of a saved map.
     pub is_cell: bool,
+    /// Whether it was first seen on something small that stands free, like a person or a robot.
+    pub is_loose: bool,
 }
 
 impl Surfel {
@@ -37,6 +39,7 @@ impl Surfel {
             hits: 1,
             seen_in: 0,
             is_cell: false,
+            is_loose: false,
         }
     }
 

@@ -81,6 +81,7 @@ impl View {
                 }
             }
         }
+        mark_loose_things(&mut rays);
         Self { origin, rays }
     }
 
@@ -89,6 +90,30 @@ impl View {
             End::Wall(surfel) => Some(surfel),
             _ => None,
         })
+    }
+}
+
+/// Marks each narrow run of hits that stands well in front of what lies on both sides of it.
+fn mark_loose_things(rays: &mut [Ray]) {
+    const WIDEST: f64 = 0.6;
+    const GAP: f64 = 0.25;
+    let depth = |ray: &Ray| if matches!(ray.end, End::Open) { f64::INFINITY } else { ray.range };
+    let end = |ray: &Ray| ray.direction * ray.range;
+    let mut first = None;
+    for index in 1..rays.len() {
+        let step = depth(&rays[index]) - depth(&rays[index - 1]);
+        if step < -GAP {
+            first = Some(index);
+        } else if step > GAP {
+            let run = &mut rays[first.take().unwrap_or(index)..index];
+            if run.len() >= 2 && (end(&run[0]) - end(&run[run.len() - 1])).norm() < WIDEST {
+                for ray in run {
+                    if let End::Wall(surfel) = &mut ray.end {
+                        surfel.is_loose = true;
+                    }
+                }
+            }
+        }
     }
 }
 
