@@ -237,6 +237,9 @@ impl Coordinator {
             (Errand::Charge { .. }, None) => {
                 (State::Waiting, "waiting for a free charger".to_owned())
             }
+            (Errand::Explore { .. }, _) if !robot.has_its_bearings() => {
+                (State::Exploring, "getting its bearings".to_owned())
+            }
             (_, Some(dock)) => (State::Returning, format!("going home to dock {dock}")),
             _ if matches!(robot.activity, Activity::Travelling(_)) => {
                 (State::Returning, "going to park".to_owned())

@@ -3,6 +3,7 @@
 //! Each survey of a map holds a round: a [`Scout`] appraises every frontier for every explorer, and
 //! a strategy shares them out. Between rounds, the [`Memory`] keeps what a map cannot show.
 
+mod doors;
 mod memory;
 mod prospect;
 mod scout;
@@ -139,6 +140,7 @@ impl Exploration {
             least_area: if self.is_going_home() { WORTH_TURNING_BACK } else { WORTHWHILE },
             looks: self.memory.looks(map, site),
             doors: self.memory.doors_due(map, site),
+            docks: site.docks.in_map(&site.mapper, map).map(|(_, pose)| pose).collect(),
             before: self.rounds.get(&map).map(|(_, round)| round.legacy.clone()),
         }
     }

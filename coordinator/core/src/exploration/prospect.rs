@@ -1,10 +1,12 @@
 //! What one explorer would make of one frontier: where it would stand, how soon, and what it would see.
 
+use fleet_maps::geometry::{Map, Point, Pose};
 use fleet_maps::planning::{Frontier, Outlook, Reach, Spot, Terrain};
 
 use super::memory::{Look, SAME_PLACE};
 use super::scout::{Brief, Explorer};
 use super::verdict::Verdict;
+use crate::docks::Bay;
 
 /// No sensor is credited with seeing further than this many metres into the unknown.
 pub(super) const HORIZON: f64 = 6.0;
@@ -21,6 +23,10 @@ const CLOSE: f64 = 1.0;
 
 /// A frontier that has moved less than this many metres since a close look was not helped by it.
 const UNMOVED: f64 = 0.4;
+
+/// What is expected of a frontier in line with a dock's plate, as a share of its outlook. A dock
+/// stands against a wall, which a robot that drives out of it has had no chance to see.
+const BEFORE_A_WALL: f64 = 0.02;
 
 /// Where an explorer can get to.
 pub(crate) struct Bearings<'a> {
@@ -117,11 +123,16 @@ impl Sight {
         // Tight places and the first turn take time, though not as much as the planner charges.
         let effort = metres + ((cost - metres) / 2.0).min(metres + 2.0);
         let distance = viewpoint.position.distance(centre);
+        let is_in_line = |dock: &Pose<Map, Bay>| {
+            let Point { x, y, .. } = dock.inverse() * centre;
+            (-0.2..0.5).contains(&x) && y.abs() < 2.0
+        };
         Ok(Prospect {
             viewpoint,
             metres,
             seconds: effort / explorer.pace + explorer.look_time,
-            area: self.area_seen(explorer.sight, distance),
+            area: self.area_seen(explorer.sight, distance)
+                * if brief.docks.iter().any(is_in_line) { BEFORE_A_WALL } else { 1.0 },
             is_close: distance < CLOSE,
             is_affordable: true,
         })

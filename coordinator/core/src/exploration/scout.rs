@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use fleet_maps::geometry::{Map, Point, Pose};
-use fleet_maps::planning::{Frontier, Planner, Reach, Terrain, Traveller};
+use fleet_maps::planning::{Frontier, Reach, Terrain, Traveller};
 use fleet_proto::v1::explore::Strategy;
 
+use super::doors::Legacy;
 use super::memory::{Look, Setback};
 use super::prospect::{Bearings, HORIZON, Prospect, Sight};
 use super::strategy::{self, Bid, Bidder};
 use super::verdict::Verdict;
+use crate::docks::Bay;
 use crate::robot::RobotIndex;
 
 /// The longest trip, in seconds, of a slow robot to a frontier that a lidar robot could take.
@@ -20,12 +22,6 @@ const SECONDS_PER_AREA: f64 = 300.0;
 
 /// Nor any longer than this. Far from home, such a robot is more likely to get lost than to help.
 const LONGEST_TRIP: f64 = 240.0;
-
-/// A way has been shut if it has lost this many metres of clearance, and with that its room to pass.
-const SHUT: f64 = 0.12;
-
-/// Metres that a frontier may move between two rounds, as a robot that nears it sees more.
-const RECEDING: f64 = 1.5;
 
 /// What a round needs to know of one robot.
 pub(crate) struct Explorer {
@@ -55,15 +51,8 @@ pub(crate) struct Brief {
     pub looks: Vec<Look>,
     /// Closed ways that are due for another look.
     pub doors: Vec<Point<Map>>,
+    pub docks: Vec<Pose<Map, Bay>>,
     pub before: Option<Legacy>,
-}
-
-/// What a round leaves to the next, by which that can tell that a way has closed.
-#[derive(Clone)]
-pub(crate) struct Legacy {
-    terrain: Arc<Terrain>,
-    /// The frontiers that a lidar robot could reach, each with its viewpoint.
-    reached: Vec<(Point<Map>, Point<Map>)>,
 }
 
 pub(crate) struct Round {
@@ -167,18 +156,22 @@ impl<'a> Scout<'a> {
         };
         let open =
             self.sights.iter().zip(&frontiers).filter(|(_, appraised)| appraised.verdict.is_open());
-        let grid = self.terrain.grid();
+        let (grid, legacy) = (self.terrain.grid(), self.legacy());
+        let lidar = self.appraisals.iter().find(|(explorer, _)| !explorer.is_short_sighted);
+        let shut_doors = self.brief.before.as_ref().zip(lidar).map(|(before, (lidar, _))| {
+            legacy.ways_shut_since(before, lidar.traveller, lidar.position)
+        });
         Round {
             spent: free
                 .iter()
                 .filter(|(_, prospects)| is_spent(prospects))
                 .map(|(e, _)| e.index)
                 .collect(),
-            shut_doors: self.shut_doors(&frontiers),
+            shut_doors: shut_doors.unwrap_or_default(),
             known_area: grid.values().iter().filter(|cell| cell.is_free()).count() as f64
                 * grid.layout().resolution().powi(2),
             open_area: open.map(|(sight, _)| sight.area_within(3.0)).sum(),
-            legacy: self.legacy(),
+            legacy,
             frontiers,
             assignments,
         }
@@ -261,44 +254,12 @@ impl<'a> Scout<'a> {
 
     fn legacy(&self) -> Legacy {
         let lidars = self.appraisals.iter().filter(|(explorer, _)| !explorer.is_short_sighted);
-        let reached = self.sights.iter().enumerate().filter_map(|(index, sight)| {
-            let prospect = lidars.clone().find_map(|(_, prospects)| prospects[index].ok())?;
-            (!sight.is_door() && prospect.is_close && prospect.area > 1.0)
-                .then_some((sight.frontier.centre, prospect.viewpoint.position))
+        let large = |(_, sight): &(usize, &Sight)| !sight.is_door() && sight.area_within(3.0) > 1.0;
+        let frontiers = self.sights.iter().enumerate().filter(large).map(|(index, sight)| {
+            let mut prospects = lidars.clone().filter_map(|(_, prospects)| prospects[index].ok());
+            let close = prospects.find(|prospect| prospect.is_close);
+            (sight.frontier.centre, close.map(|prospect| prospect.viewpoint.position))
         });
-        Legacy { terrain: self.terrain.clone(), reached: reached.collect() }
-    }
-
-    /// For each frontier that could be reached a round ago and now cannot, where its route has closed.
-    fn shut_doors(&self, frontiers: &[Appraised]) -> Vec<Point<Map>> {
-        let lidar =
-            self.appraisals.iter().map(|(explorer, _)| explorer).find(|e| !e.is_short_sighted);
-        let (Some(before), Some(lidar)) = (&self.brief.before, lidar) else { return Vec::new() };
-        let is_cut_off = |centre: Point<Map>| {
-            frontiers.iter().any(|f| {
-                f.verdict == Verdict::TooNarrow && f.frontier.centre.distance(centre) < RECEDING
-            })
-        };
-        let door = |&(centre, viewpoint): &(Point<Map>, Point<Map>)| {
-            let planner =
-                Planner::new(&before.terrain, lidar.traveller, Pose::at(lidar.position, 0.0), &[]);
-            let route = planner.route_to(viewpoint, 0.3)?;
-            let way = route.waypoints().iter().map(|waypoint| waypoint.position);
-            let beyond = (1..=10).map(|step| viewpoint.lerp(centre, f64::from(step) / 10.0));
-            let room = |point: &Point<Map>| self.terrain.clearance(*point);
-            let has_closed = |point: &Point<Map>| {
-                let former = before.terrain.clearance(*point);
-                let passing = lidar.traveller.passing_room;
-                room(point) < passing.min(former - SHUT) && former >= passing
-            };
-            way.chain(beyond).filter(has_closed).min_by(|a, b| room(a).total_cmp(&room(b)))
-        };
-        before
-            .reached
-            .iter()
-            .filter(|(centre, _)| is_cut_off(*centre))
-            .take(8)
-            .filter_map(door)
-            .collect()
+        Legacy { terrain: self.terrain.clone(), frontiers: frontiers.collect() }
     }
 }

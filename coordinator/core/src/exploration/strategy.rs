@@ -15,7 +15,7 @@ const VISIT: f64 = 3.0;
 
 /// How much area counts against time. An outlook promises more than a visit delivers, and a small
 /// frontier that is passed by has to be come back for.
-const AREA_WEIGHT: f64 = 0.4;
+const AREA_WEIGHT: f64 = 0.7;
 
 /// A frontier loses this share of its worth to a robot for each other robot that is nearer to it.
 const CROWDING: f64 = 0.3;
