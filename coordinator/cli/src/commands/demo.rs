@@ -35,6 +35,8 @@ pub struct Args {
     /// The loopback address to serve on [default: 127.0.0.1:7420, or a free port if that is taken]
     #[arg(long, value_name = "ADDRESS", value_parser = loopback)]
     listen: Option<SocketAddr>,
+    #[command(flatten)]
+    format: Format,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -45,12 +47,20 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         Some(address) => Embedded::open(address)?,
         None => Embedded::open(DEFAULT_ADDRESS).or_else(|_| Embedded::open(any_port))?,
     };
-    output::line("Four emulated robots, of four kinds, are setting out to map a lab.")?;
-    output::line(format_args!("Watch them at {}\n", api.url()))?;
+    // With --json, standard output holds the report alone.
+    let tell = |text: &str| {
+        if !args.format.json {
+            return output::line(text);
+        }
+        eprintln!("{text}");
+        Ok(())
+    };
+    tell("Four emulated robots, of four kinds, are setting out to map a lab.")?;
+    tell(&format!("Watch them at {}\n", api.url()))?;
 
     let (bar, mut seen) = (Bar::new("mapping"), 0);
     let mut due = Instant::now();
-    simulation.explore()?;
+    let exploration = simulation.explore()?;
     while simulation.outcome().is_none() {
         api.attend(simulation.now(), simulation.coordinator_mut());
         if let Some(early) = due.checked_duration_since(Instant::now()) {
@@ -62,8 +72,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         simulation.run_for(STRIDE)?;
         for event in &simulation.events()[seen..] {
             api.record(event.clone());
-            if is_news(event) {
-                bar.above(|| output::line(narrate(event)))?;
+            if is_news(event, exploration) {
+                bar.above(|| tell(&narrate(event)))?;
             }
         }
         seen = simulation.events().len();
@@ -72,13 +82,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let report = simulation.finish()?;
     simulation.write(&args.out, &report)?;
     drop(bar);
-    output::line("")?;
-    results::print(&report, &args.out, Format { json: false })?;
+    tell("")?;
+    results::print(&report, &args.out, args.format)?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn is_news(event: &v1::Event) -> bool {
-    matches!(event.topic(), Topic::Map | Topic::Energy) || event.severity() == Severity::Alarm
+fn is_news(event: &v1::Event, exploration: u64) -> bool {
+    let is_about_another_job = ![0, exploration].contains(&event.job_id);
+    is_about_another_job
+        || matches!(event.topic(), Topic::Map | Topic::Energy)
+        || event.severity() == Severity::Alarm
 }
 
 fn narrate(event: &v1::Event) -> String {
