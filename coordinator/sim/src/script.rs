@@ -127,9 +127,8 @@ fn fates_of(mishap: &Mishap) -> Result<Vec<(Timestamp, Fate)>, Error> {
     fates.extend(mishap.carried_to.map(|pose| (at, Fate::Carried(pose.0))));
     fates.extend(mishap.reboot.then_some((at, Fate::Rebooted)));
     fates.extend(mishap.drain.map(|factor| (at, Fate::Drained(factor.0))));
-    let spells: [(_, fn(bool) -> Fate); 2] =
-        [(mishap.silent_for, Fate::Silent), (mishap.unplugged_for, Fate::Unplugged)];
-    for (seconds, fate) in spells {
+    let kinds: [fn(bool) -> Fate; 2] = [Fate::Silent, Fate::Unplugged];
+    for (seconds, fate) in [mishap.silent_for, mishap.unplugged_for].into_iter().zip(kinds) {
         if let Some(seconds) = seconds {
             fates
                 .extend([(at, fate(true)), (at + Duration::from_secs_f64(seconds.0), fate(false))]);

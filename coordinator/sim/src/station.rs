@@ -23,6 +23,7 @@ struct Cable {
 }
 
 /// What a driver has to say to others than its robot.
+#[allow(clippy::large_enum_variant, reason = "nearly every word is a report")]
 pub(crate) enum Word {
     Report(v1::Report),
     Warning(String),

@@ -35,9 +35,7 @@ def main(path: str) -> None:
     server = socket.create_server(("127.0.0.1", 0))
     threading.Thread(target=relay, args=(pty, server), daemon=True).start()
     # Reading byte by byte keeps it from taking two frames for one.
-    laser = HokuyoLX(
-        addr=server.getsockname(), tsync=False, convert_time=False, buf=1, timeout=20
-    )
+    laser = HokuyoLX(addr=server.getsockname(), tsync=False, convert_time=False, buf=1, timeout=20)
     assert laser.version()["PROT"] == "SCIP 2.0"
     assert laser.sensor_state()["LASR"] == "ON"
     assert (laser.amin, laser.amax, laser.aforw) == (44, 725, 384)

@@ -15,11 +15,11 @@ fn port<D: Driver>(name: &str) -> Port {
 
 fn health<D: Driver>(bench: &mut Bench<D>) -> Health {
     bench.advance(Duration::from_millis(60));
-    let healths = bench.take_kinds().into_iter().filter_map(|kind| match kind {
+    let mut healths = bench.take_kinds().into_iter().filter_map(|kind| match kind {
         report::Kind::Health(health) => Some(health),
         _ => None,
     });
-    healths.last().unwrap()
+    healths.next_back().unwrap()
 }
 
 fn refusal<D: Driver>(settings: &str) -> String {
