@@ -3,6 +3,7 @@
 mod docking;
 mod energy;
 mod exploration;
+mod short_sighted;
 mod simulator;
 mod traffic;
 

@@ -254,6 +254,7 @@ impl Tracker {
         let revised = nudged(self.belief.pose, &(gain * error));
         self.belief.revise(revised, &(before - gain * before));
         (self.provisional, self.is_fixed) = (self.belief, true);
+        (self.witnesses, self.agreement) = Default::default();
     }
 
     /// Starts on a new map at `odometry`. The readings in hand may be from before the robot was
@@ -379,7 +380,9 @@ impl Tracker {
 
     fn is_lost(&self, latest: Agreement) -> bool {
         let against = 0.7 * self.agreement.against + latest.against;
-        against >= 14.0 && against > 1.5 * (0.7 * self.agreement.with + latest.with)
+        !self.is_fixed
+            && against >= 14.0
+            && against > 1.5 * (0.7 * self.agreement.with + latest.with)
     }
 }
 

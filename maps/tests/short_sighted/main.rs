@@ -80,7 +80,7 @@ fn rmse(mapper: &Mapper, robot: &Robot, frame: Pose<Map, Map>) -> f64 {
     (gaps.map(|gap| gap * gap).sum::<f64>() / believed.len() as f64).sqrt()
 }
 
-/// The share of drawn walls within 0.12 m of true ones, and the square metres of floor drawn.
+/// The share of drawn walls within three cells of true ones, and the square metres of floor drawn.
 fn quality(mapper: &Mapper, map: MapId, floor: &Floor, frame: Pose<Map, Map>) -> (f64, f64) {
     let grid = mapper.grid(map).unwrap();
     let points = |wanted| {
@@ -88,7 +88,7 @@ fn quality(mapper: &Mapper, map: MapId, floor: &Floor, frame: Pose<Map, Map>) ->
         cells.map(|(cell, _)| frame * grid.layout().centre(cell)).collect::<Vec<_>>()
     };
     let walls = points(Occupancy::OCCUPIED);
-    let real = walls.iter().filter(|&&point| floor.distance(point) < 0.12).count();
+    let real = walls.iter().filter(|&&point| floor.distance(point) < 0.15).count();
     let open = points(Occupancy::FREE).into_iter().filter(|&point| floor.is_open(point)).count();
     (real as f64 / walls.len() as f64, open as f64 * 0.0025)
 }

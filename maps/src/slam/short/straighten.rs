@@ -207,6 +207,8 @@ impl ShortSighted {
             let Some(stop) = self.stops.get(moved.key) else { continue };
             let Some((_, old)) = atlas.resolve(stop.place) else { continue };
             let (rows, shift) = (stop.rows.clone(), old * moved.step * old.inverse());
+            // A fix says where the robot is better than the walls do.
+            let with_robot = with_robots && stop.fix.is_none();
             let place = tied_nearby(stop.place.then(moved.step), atlas);
             self.stops.put((id, number), place, moved.drawing, atlas);
             let Some(robot) = self.robots.get_mut(&id) else { continue };
@@ -214,7 +216,7 @@ impl ShortSighted {
             for (_, anchor) in robot.trajectory.get_mut(rows).unwrap_or_default() {
                 *anchor = follow(*anchor);
             }
-            if with_robots && robot.last_stop == Some(number) {
+            if with_robot && robot.last_stop == Some(number) {
                 robot.place = robot.place.map(follow);
             }
             starts.extend(

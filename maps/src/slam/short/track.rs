@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::robot::Robot;
 use super::stops::{Drawing, Fix, Stop, show_draft};
 use super::survey::Survey;
-use super::{Context, ShortSighted, tied_nearby};
+use super::{Context, ShortSighted, move_root, tied_nearby};
 use crate::geometry::{Map, Odom, Point, Pose};
 use crate::grid::OccupancyGrid;
 use crate::localise::{Backdrop, Input, Placed, SensorModel, Surroundings, Tracker};
 use crate::slam::atlas::Atlas;
-use crate::slam::types::{Anchor, MapId, RobotId};
+use crate::slam::types::{Anchor, Event, MapId, RobotId};
 
 /// The most stops that a patch is matched against.
 const MOST_NEARBY: usize = 40;
@@ -60,6 +60,10 @@ impl Job {
         }
         if let Some((fix, frame)) = self.fix {
             self.tracker.fuse(frame * self.tracker.odometry(), fix.sigma_m, fix.sigma_rad);
+            progress.is_lost = false;
+            if let Some(placed) = progress.closed.last_mut() {
+                placed.pose = self.tracker.estimate().pose;
+            }
         }
         let draw = |placed: &Placed| {
             let survey = self.survey.as_ref().map(|survey| &*survey.grid);
@@ -94,15 +98,9 @@ impl ShortSighted {
         if let Some((metres, radians)) = robot.doubt.take() {
             tracker.doubt(metres, radians);
         }
-        // To a robot that is placed on trust, another's dock says where all of its own map lies.
-        let (is_on_trust, root) = (robot.is_on_trust(), robot.root.map(|root| root.node));
-        if let Some((odometry, fix)) =
-            robot.fix.take_if(|(_, fix)| is_on_trust && Some(fix.place.node) != root)
-            && let Some(place) = robot.place
-        {
-            robot.follow(place.then(robot.matched_at.to(odometry)), fix.place);
-        }
-        let fix = robot.fix.take().and_then(|(odometry, fix)| {
+        let is_on_trust = robot.is_on_trust();
+        let is_foreign = robot.foreign_fix(context.atlas).is_some();
+        let fix = robot.fix.take_if(|_| !is_foreign).and_then(|(odometry, fix)| {
             let (_, pose) = context.atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
             Some((fix, pose * odometry.inverse()))
         });
@@ -218,8 +216,11 @@ impl ShortSighted {
         (robot.place, robot.matched_at) = (Some(here), odometry);
         robot.sigma = (estimate.sigma_m(), estimate.sigma_rad());
         if done.is_lost {
+            let fix = robot.fix;
             robot.lose(atlas);
+            robot.fix = fix;
         }
+        robot.join_by_fix(atlas);
         if robot.stops_unstraightened >= STRAIGHTEN_EVERY || self.is_finishing {
             self.crooked.insert(id);
         }
@@ -230,6 +231,29 @@ impl ShortSighted {
 }
 
 impl Robot {
+    /// A fix that says where all of the robot's own map lies, since it is lost or placed on trust:
+    /// the robot's root, and the place of that by the fix.
+    fn foreign_fix(&self, atlas: &Atlas) -> Option<(Anchor, Anchor)> {
+        let ((odometry, fix), root) = self.fix.zip(self.root)?;
+        let (map, here) = atlas.resolve(self.place?.then(self.matched_at.to(odometry)))?;
+        let is_foreign = match atlas.resolve(fix.place)?.0 == map {
+            true => self.is_on_trust() && fix.place.node != root.node,
+            false => atlas.node_count(map) == 1,
+        };
+        is_foreign.then_some((root, fix.place.then(here.to(atlas.resolve(root)?.1))))
+    }
+
+    fn join_by_fix(&mut self, atlas: &mut Atlas) {
+        let Some((root, place)) = self.foreign_fix(atlas) else { return };
+        match atlas.resolve(place).filter(|&(map, _)| map == atlas.map_of(root.node)) {
+            Some((_, pose)) => move_root(root, pose, atlas),
+            None => atlas.attach(root, place, (0.0, 0.0), true),
+        }
+        if std::mem::take(&mut self.quest).is_lost {
+            atlas.events.push_back(Event::Found(self.id));
+        }
+    }
+
     /// Ties the rows that `placed` covers, of the first `known`, to its `place`, and returns them.
     fn close_rows(
         &mut self,
