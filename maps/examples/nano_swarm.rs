@@ -52,8 +52,7 @@ fn score(folder: &Path) -> Result<()> {
         mapper.add_odometry(id, Timestamp::from_secs(f64::from(stop) * 10.0), at);
         let bytes = hex::decode(&rows[0][0])?;
         for (index, frame) in bytes[4..].chunks_exact(FRAME_BYTES).take(FRAMES).enumerate() {
-            let time = Timestamp::from_secs(f64::from(stop) * 10.0 + (index + 1) as f64 / 7.0);
-            mapper.add_scan(id, scan(time, at, sensor, frame));
+            mapper.add_scan(id, scan(frame_time(stop, index), at, sensor, frame));
         }
         settle(&mut mapper);
     }
@@ -61,19 +60,30 @@ fn score(folder: &Path) -> Result<()> {
     settle(&mut mapper);
 
     let origin: Pose<Map> = first.ok_or("no scans")?.1.cast();
-    let mut squares = [0.0; 3];
+    let (mut squares, mut placed) = ([0.0; 3], 0);
+    let main_map = first.and_then(|(id, _)| mapper.locate(id)).map(|location| location.map);
     for (&(drone, stop), rows) in &poses {
         let truth = pose(&vicon[&(drone, stop)][0])?.position();
-        let ours = origin.cast::<Odom, Map>()
-            * mapper.trajectory(drones[&drone])[stop as usize * FRAMES].1;
+        let (id, time) = (drones[&drone], frame_time(stop, 0));
+        let is_in_map = mapper.locate(id).map(|location| location.map) == main_map;
+        // A drone that was lost and not found again has no poses from before.
+        let row = mapper.trajectory(id).into_iter().find(|row| is_in_map && row.0 == time);
+        let Some((_, ours)) = row else { continue };
+        let ours = origin.cast::<Odom, Map>() * ours;
         for (sum, estimate) in squares.iter_mut().zip([pose(&rows[0])?, pose(&rows[1])?, ours]) {
             *sum += estimate.position().distance(truth).powi(2);
         }
+        placed += 1;
     }
-    let [odometry, theirs, ours] = squares.map(|sum| (sum / poses.len() as f64).sqrt());
-    let maps = mapper.maps().len();
-    println!("{}: {odometry:.3}, {theirs:.3}, {ours:.3}, in {maps} map(s)", folder.display());
+    let [odometry, theirs, ours] = squares.map(|sum| (sum / f64::from(placed)).sqrt());
+    let (name, all) = (folder.display(), poses.len());
+    println!("{name}: {odometry:.3}, {theirs:.3}, {ours:.3}, over {placed} of {all} stops");
     Ok(())
+}
+
+/// The recording has no times, so these only keep the order.
+fn frame_time(stop: u32, index: usize) -> Timestamp {
+    Timestamp::from_secs(f64::from(stop) * 10.0 + (index + 1) as f64 / 7.0)
 }
 
 fn scan(time: Timestamp, stop: Pose<Odom>, sensor: RangeSensor, frame: &[u8]) -> Scan {

@@ -134,7 +134,10 @@ impl ShortSighted {
             let maps = atlas.maps();
             let rank = maps.iter().position(|&other| other == map).unwrap_or(0);
             let is_target = |&(index, other): &(usize, MapId)| {
-                other != map && (index < rank || quest.is_lost || context.is_surveyed(other))
+                // Two small sketches can look alike, and the hints will bring them together anyway.
+                let is_in_question = !is_stated || lead.is_some_and(|(to, ..)| to == other);
+                let is_larger = is_in_question && (index < rank || quest.is_lost);
+                other != map && (is_larger || context.is_surveyed(other))
             };
             others = maps.into_iter().enumerate().filter(is_target).take(MOST_TARGETS).collect();
             let revisions = others.iter().map(|(_, it)| context.gallery.picture(*it).revision);
