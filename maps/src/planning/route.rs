@@ -38,9 +38,11 @@ impl Route {
     }
 
     pub(super) fn new(terrain: &Terrain, corners: &[Point<Map>]) -> Self {
-        let waypoint = |position, direction: Vector, along| {
+        let waypoint = |position: Point<Map>, direction: Vector, along| {
             let left = Vector::new(-direction[1], direction[0]);
-            let width = terrain.sight(position, left, WIDE) + terrain.sight(position, -left, WIDE);
+            let across = |at| terrain.sight(at, left, WIDE) + terrain.sight(at, -left, WIDE);
+            // A door in a thin wall may lie between two waypoints.
+            let width = across(position).min(across(position + direction * (SPACING / 2.0)));
             Waypoint { position, direction, along, width, clearance: terrain.clearance(position) }
         };
         let mut waypoints = Vec::new();

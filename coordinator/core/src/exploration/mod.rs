@@ -162,6 +162,11 @@ impl Exploration {
                 && robot.vehicle.map() == Some(map)
                 && (target.is_some() || since <= begun)
             {
+                // A frontier that goes as a robot nears it may come back when the robot leaves, as a
+                // hole in a ragged wall does. Counting that as a look ends the to and fro.
+                if let Some(gone) = target.filter(|&target| has_gone(target, &round, map, site)) {
+                    self.memory.note_look(gone, robot.vehicle.model.is_short_sighted(), site);
+                }
                 let since = if target.is_some() || assignment.is_some() { site.now } else { since };
                 let target =
                     assignment.and_then(|assignment| retarget(target, assignment, map, site));
@@ -290,6 +295,13 @@ impl Exploration {
             })
             .collect()
     }
+}
+
+fn has_gone(target: Target, round: &Round, map: MapId, site: &Site) -> bool {
+    site.place(target.frontier, map).is_some_and(|place| {
+        let mut left = round.frontiers.iter().filter(|it| it.verdict != Verdict::Trifling);
+        left.all(|it| it.frontier.centre.distance(place.position()) > memory::SAME_PLACE)
+    })
 }
 
 /// Keeps the old target while its frontier stays put, so that the robot's route does not twitch.
