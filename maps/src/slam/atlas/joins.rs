@@ -147,6 +147,7 @@ impl Atlas {
     pub fn undo(&mut self, id: MergeId) -> Result<[MapId; 2], UnknownMerge> {
         let is_it = |join: &Join| join.merge.as_ref().is_some_and(|merge| merge.id == id);
         let index = self.ties.joins.iter().position(is_it).ok_or(UnknownMerge(id))?;
+        self.ties.vetoes.push(self.ties.joins[index].link);
         Ok(self.part(index))
     }
 
@@ -163,7 +164,13 @@ impl Atlas {
         let index = suspects.find(is_between)?;
         let doubt = &mut self.ties.joins[index].doubt;
         *doubt = if confirmed { *doubt - 1 } else { *doubt + 1 };
-        (*doubt >= FATAL_DOUBT).then(|| self.part(index))
+        if *doubt < FATAL_DOUBT {
+            return None;
+        }
+        // A hint that no walls bore out may have been only a little wrong, so they may yet agree.
+        let Join { link, merge, .. } = &self.ties.joins[index];
+        self.ties.vetoes.extend(merge.as_ref().filter(|merge| merge.score > 0.0).map(|_| *link));
+        Some(self.part(index))
     }
 
     /// Whether putting `to` at `step` from `from` would remake a merge that was undone.
@@ -250,7 +257,6 @@ impl Atlas {
             self.vertex(self.root(new)).pose.inverse(),
         );
 
-        self.ties.vetoes.push(link);
         self.events.extend(merge.map(Event::Unmerged));
         [old, new]
     }

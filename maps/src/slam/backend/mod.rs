@@ -293,14 +293,13 @@ impl Backend {
             atlas.get(other).is_some_and(|vertex| vertex.chain != atlas.vertex(done.node).chain)
                 && atlas.map_of(other) == atlas.map_of(done.node)
         };
-        let against = done.contradictions.iter().copied().find(is_foreign);
-        let Some(other) =
-            against.or_else(|| done.loops.iter().map(|found| found.from).find(is_foreign))
-        else {
-            return;
-        };
+        let against: Vec<_> = done.contradictions.iter().copied().filter(is_foreign).collect();
+        let with: Vec<_> = done.loops.iter().map(|found| found.from).filter(is_foreign).collect();
+        // One submap among many that fit is at fault itself, as when it has drawn a parked robot.
+        let is_confirmed = with.len() > against.len();
+        let Some(&other) = (if is_confirmed { with } else { against }).first() else { return };
         atlas
-            .audit(done.node, other, against.is_none())
+            .audit(done.node, other, is_confirmed)
             .into_iter()
             .flatten()
             .for_each(|map| self.unsettle(map));
