@@ -62,6 +62,28 @@ pub(crate) struct Agreement {
     pub against: f64,
 }
 
+impl Surroundings {
+    /// Whether `reading`, taken from `pose`, may have come from another robot.
+    pub fn may_be_a_teammate(&self, reading: &Reading, pose: Pose<Map>) -> bool {
+        /// Metres that a teammate may have driven since its place was noted.
+        const STRIDE: f64 = 0.7;
+        let (origin, end) = (pose * reading.origin, pose * reading.end());
+        let slack = reading.range * reading.half_width() + 0.08;
+        let is_near = |more: f64| {
+            self.teammates.iter().any(|&(middle, radius)| {
+                end.distance(middle) < radius + slack + more
+                    && reading.range < origin.distance(middle) + radius + more
+            })
+        };
+        let is_open = |grid: &OccupancyGrid| {
+            let mut cells = square(grid.layout(), end, slack + 0.07);
+            cells.all(|cell| grid.get(cell).is_some_and(|cell| cell.is_free()))
+        };
+        reading.range.is_finite()
+            && (is_near(0.0) || is_near(STRIDE) && self.grid.as_deref().is_some_and(is_open))
+    }
+}
+
 impl Reference {
     /// The walls within `extent` metres of `viewpoint`.
     pub fn new(surroundings: &Surroundings, viewpoint: Point<Map>, extent: f64) -> Self {

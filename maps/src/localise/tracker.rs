@@ -309,13 +309,7 @@ impl Tracker {
             if reading.range > 1.05 * LONGEST_REACH {
                 reading.range = f64::INFINITY;
             }
-            let end = self.provisional.pose * reading.end();
-            let arc = reading.range * reading.half_width();
-            let is_teammate = |&(middle, radius): &(Point<Map>, f64)| {
-                let range = (self.provisional.pose * reading.origin).distance(middle);
-                end.distance(middle) < radius + arc + 0.08 && reading.range < range + radius
-            };
-            if reading.range.is_finite() && around.teammates.iter().any(is_teammate) {
+            if around.may_be_a_teammate(&reading, self.provisional.pose) {
                 continue;
             }
             let most = if reading.is_cone() { MOST_READINGS.1 } else { MOST_READINGS.0 };
