@@ -10,8 +10,11 @@ use crate::slam::estimate::{Estimate, Rigid};
 use crate::slam::matching::Agreement;
 use crate::slam::types::{Anchor, Event, MapId, Merge, MergeId, NodeId, UnknownMerge};
 
-/// A merge is undone when this many more submaps in a row contradict it than confirm it.
-const FATAL_DOUBT: u8 = 3;
+/// A merge is undone when this many more submaps contradict it than confirm it.
+const FATAL_DOUBT: i8 = 3;
+/// The most confirmations that count against later contradictions. Without any, a good merge would
+/// sooner or later fall to a run of bad luck.
+const MOST_CREDIT: i8 = 9;
 /// Metres within which robots would soon meet, so that it is safer to have them in one map.
 const CLOSE: f64 = 4.0;
 
@@ -33,7 +36,7 @@ pub(super) struct Join {
     pub link: Link,
     /// `None` where a lost robot was found again.
     merge: Option<Merge>,
-    doubt: u8,
+    doubt: i8,
 }
 
 /// Where a node lies as seen from one in another map.
@@ -157,13 +160,18 @@ impl Atlas {
         let (a, b) = (self.vertex(a).chain, self.vertex(b).chain);
         let can_fall = |join: &Join| join.merge.as_ref().is_some_and(|merge| !merge.pinned);
         let is_between = |&index: &usize| a != b && !self.side(a, index).contains(&b);
-        let mut suspects = (0..self.ties.joins.len()).rev().filter(|&index| {
+        let suspects = (0..self.ties.joins.len()).rev().filter(|&index| {
             let join = &self.ties.joins[index];
-            can_fall(join) && (!confirmed || join.doubt > 0)
+            can_fall(join) && (!confirmed || join.doubt > -MOST_CREDIT)
         });
-        let index = suspects.find(is_between)?;
+        let between: Vec<usize> = suspects.filter(is_between).collect();
+        if confirmed {
+            between.into_iter().for_each(|index| self.ties.joins[index].doubt -= 1);
+            return None;
+        }
+        let index = *between.first()?;
         let doubt = &mut self.ties.joins[index].doubt;
-        *doubt = if confirmed { *doubt - 1 } else { *doubt + 1 };
+        *doubt += 1;
         if *doubt < FATAL_DOUBT {
             return None;
         }
