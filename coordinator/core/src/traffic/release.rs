@@ -126,8 +126,8 @@ impl Grant {
 /// A robot that is already nearer than that, at `present`, may still go where it gets no nearer.
 fn free_waypoints(stretch: &[Waypoint], present: f64, claim: &Claim, berth: f64) -> (usize, f64) {
     // The slack lets it along a route that passes a little nearer than where it happens to stand.
-    let slack = if present > 0.8 * berth { 0.025 } else { 0.0 };
-    let least = berth.min(present - slack);
+    // It must never eat into the two turning circles, which the berth clears by 8 cm or more.
+    let least = berth.min((present - 0.025).max(berth - 0.05).min(present));
     let distances = stretch.iter().skip(1).map(|waypoint| claim.distance(waypoint.position));
     let free = distances.take_while(|&distance| distance >= least);
     let (count, nearest) =
