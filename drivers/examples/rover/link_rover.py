@@ -10,7 +10,6 @@ import math
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 import grpc
 from fleet.v1 import description_pb2, driver_pb2, geometry_pb2, link_pb2, link_pb2_grpc
@@ -44,7 +43,7 @@ class Pilot:
         self._lease_ends = 0.0
         self._last_ended = 0
 
-    def report(self, **kind: Any) -> None:
+    def report(self, **kind: object) -> None:
         """Queues a report of the given kind."""
         self.reports.append(Report(robot=self.name, time=time.monotonic(), **kind))
 
