@@ -49,7 +49,13 @@ pub fn team(options: &Options) -> bool {
         race("alone", &format!("robots = 'pi'\n{TOGETHER}"), Strategy::Team),
     ];
     let row = |name: &str, range: std::ops::Range<usize>| {
-        let means = times.iter().map(|it| format!("{:.0} s", geometric_mean(&it[range.clone()])));
+        let means = times.iter().map(|times| {
+            let times = &times[range.clone()];
+            match times.iter().filter(|time| time.is_nan()).count() {
+                0 => format!("{:.0} s", geometric_mean(times)),
+                short => format!("{:.0} s; {short} fell short", geometric_mean(times)),
+            }
+        });
         let mut row = vec![name.to_owned(), passed(&scores[range.clone()])];
         row.extend(means);
         row
@@ -60,16 +66,19 @@ pub fn team(options: &Options) -> bool {
         &["Plan", "Passed", "`team`", "`nearest`", "`gain`", "One Pi"],
         rows.chain([row("All", 0..scores.len())]),
     );
-    let [team, nearest, gain, alone] = times.map(|times| geometric_mean(&times));
-    let saved = |baseline: f64| 100.0 * (1.0 - team / baseline);
+    let [_, nearest, gain, alone] = times.each_ref().map(|theirs| {
+        let ratios: Vec<_> = theirs.iter().zip(&times[0]).map(|(a, b)| a / b).collect();
+        geometric_mean(&ratios)
+    });
+    let saved = |slowness: f64| 100.0 * (1.0 - 1.0 / slowness);
     println!(
-        "\n`team` takes {:.0}% less time than `nearest` and {:.0}% less than `gain`, and is {:.2} \
+        "\n`team` takes {:.1}% less time than `nearest` and {:.1}% less than `gain`, and is {:.2} \
          times as fast as one Pi.",
         saved(nearest),
         saved(gain),
-        alone / team
+        alone
     );
-    scores.iter().all(|score| score.passed) && saved(nearest) >= 25.0 && alone / team >= 2.5
+    scores.iter().all(|score| score.passed) && saved(nearest) >= 25.0 && alone >= 2.5
 }
 
 /// One robot of each kind. The lidar robots do not know where the other starts.
@@ -178,6 +187,8 @@ fn passed(scores: &[Score]) -> String {
     format!("{} of {}", scores.iter().filter(|score| score.passed).count(), scores.len())
 }
 
+/// Runs that have no figure are left out.
 fn geometric_mean(numbers: &[f64]) -> f64 {
-    (numbers.iter().map(|number| number.ln()).sum::<f64>() / numbers.len() as f64).exp()
+    let logs: Vec<_> = numbers.iter().filter(|it| !it.is_nan()).map(|it| it.ln()).collect();
+    (logs.iter().sum::<f64>() / logs.len() as f64).exp()
 }
