@@ -42,6 +42,8 @@ pub(super) struct Sight {
     pub frontier: Frontier,
     /// `None` for a closed way, which is looked at whatever lies behind it.
     outlook: Option<Outlook>,
+    /// The share of the outlook that a visit is expected to show.
+    promise: f64,
     viewpoints: Vec<Spot>,
     close_looks: Vec<Look>,
     peeps: Vec<Look>,
@@ -70,15 +72,23 @@ impl Sight {
         Self {
             frontier,
             outlook: Some(outlook),
+            promise: promise(frontier, brief),
             viewpoints: if matters { viewpoints(frontier, terrain) } else { Vec::new() },
             close_looks: looks(true, UNMOVED),
             peeps: looks(false, FURTHEST_VIEW / 2.0),
         }
     }
 
-    pub fn of_door(frontier: Frontier, terrain: &Terrain) -> Self {
+    pub fn of_door(frontier: Frontier, terrain: &Terrain, brief: &Brief) -> Self {
         let viewpoints = viewpoints(frontier, terrain);
-        Self { frontier, outlook: None, viewpoints, close_looks: Vec::new(), peeps: Vec::new() }
+        Self {
+            frontier,
+            outlook: None,
+            promise: promise(frontier, brief),
+            viewpoints,
+            close_looks: Vec::new(),
+            peeps: Vec::new(),
+        }
     }
 
     pub fn is_door(&self) -> bool {
@@ -123,16 +133,11 @@ impl Sight {
         // Tight places and the first turn take time, though not as much as the planner charges.
         let effort = metres + ((cost - metres) / 2.0).min(metres + 2.0);
         let distance = viewpoint.position.distance(centre);
-        let is_in_line = |dock: &Pose<Map, Bay>| {
-            let Point { x, y, .. } = dock.inverse() * centre;
-            (-0.2..0.5).contains(&x) && y.abs() < 2.0
-        };
         Ok(Prospect {
             viewpoint,
             metres,
             seconds: effort / explorer.pace + explorer.look_time,
-            area: self.area_seen(explorer.sight, distance)
-                * if brief.docks.iter().any(is_in_line) { BEFORE_A_WALL } else { 1.0 },
+            area: self.area_seen(explorer.sight, distance) * self.promise,
             is_close: distance < CLOSE,
             is_affordable: true,
         })
@@ -191,6 +196,14 @@ impl Explorer {
     fn sees_like(&self, look: &Look) -> bool {
         look.short_sighted == self.is_short_sighted
     }
+}
+
+fn promise(frontier: Frontier, brief: &Brief) -> f64 {
+    let is_in_line = |dock: &Pose<Map, Bay>| {
+        let Point { x, y, .. } = dock.inverse() * frontier.centre;
+        (-0.2..0.5).contains(&x) && y.abs() < 2.0
+    };
+    if brief.docks.iter().any(is_in_line) { BEFORE_A_WALL } else { 1.0 }
 }
 
 fn viewpoints(frontier: Frontier, terrain: &Terrain) -> Vec<Spot> {

@@ -79,6 +79,17 @@ pub(super) struct Assignment {
     pub seconds: f64,
 }
 
+/// What a frontier is to slow robots that work beside lidar robots.
+#[derive(Clone, Copy)]
+enum Calling {
+    /// A lidar robot can take it.
+    Shared,
+    /// Only a slow robot can, and it is worth a trip of this many seconds.
+    Exclusive { longest: f64 },
+    /// A lidar has had a close look in vain.
+    Futile,
+}
+
 pub(crate) struct Scout<'a> {
     terrain: &'a Arc<Terrain>,
     brief: &'a Brief,
@@ -97,7 +108,8 @@ impl<'a> Scout<'a> {
     pub fn new(terrain: &'a Arc<Terrain>, brief: &'a Brief) -> Self {
         let frontiers =
             Frontier::all(terrain).into_iter().map(|it| Sight::of_frontier(it, terrain, brief));
-        let doors = brief.doors.iter().map(|&door| Sight::of_door(Frontier::at(door), terrain));
+        let doors =
+            brief.doors.iter().map(|&door| Sight::of_door(Frontier::at(door), terrain, brief));
         Self { terrain, brief, sights: frontiers.chain(doors).collect(), appraisals: Vec::new() }
     }
 
@@ -183,26 +195,32 @@ impl<'a> Scout<'a> {
         if lidars().next().is_none() {
             return;
         }
-        let standing = |(index, sight): (usize, &Sight)| {
+        let calling = |(index, sight): (usize, &Sight)| {
             let is_shared =
                 lidars().any(|(_, prospects)| prospects[index].is_ok_and(|it| it.is_close));
-            let was_seen = sight.has_baffled_a_lidar();
             let trips = self.appraisals.iter().filter(|(explorer, _)| explorer.is_short_sighted);
             let trips = trips.filter_map(|(_, prospects)| Some(prospects[index].ok()?.seconds));
             let longest = (SECONDS_PER_AREA * sight.area_within(HORIZON)).min(LONGEST_TRIP);
             // One that is much further off would come when the nearest has long been there.
-            (is_shared, was_seen, trips.map(|trip| trip + HELPING_TRIP).fold(longest, f64::min))
+            let longest = trips.map(|trip| trip + HELPING_TRIP).fold(longest, f64::min);
+            match (is_shared, sight.has_baffled_a_lidar()) {
+                (true, _) => Calling::Shared,
+                (false, false) => Calling::Exclusive { longest },
+                (false, true) => Calling::Futile,
+            }
         };
-        let standings: Vec<_> = self.sights.iter().enumerate().map(standing).collect();
+        let callings: Vec<_> = self.sights.iter().enumerate().map(calling).collect();
         for (explorer, prospects) in self.appraisals.iter_mut().filter(|(e, _)| e.is_short_sighted)
         {
-            let is_its_own = |(entry, standing): (&Result<Prospect, _>, &(bool, bool, f64))| matches!(*standing, (false, false, longest) if entry.is_ok_and(|it| it.seconds <= longest));
-            let helps = !explorer.is_retiring && !prospects.iter().zip(&standings).any(is_its_own);
-            for (entry, &(is_shared, was_seen, longest)) in prospects.iter_mut().zip(&standings) {
-                let longest = match (is_shared, was_seen) {
-                    (true, _) if helps => HELPING_TRIP,
-                    (false, false) => longest,
-                    _ => 0.0,
+            let has_its_own = prospects.iter().zip(&callings).any(|pair| match pair {
+                (Ok(prospect), Calling::Exclusive { longest }) => prospect.seconds <= *longest,
+                _ => false,
+            });
+            for (entry, &calling) in prospects.iter_mut().zip(&callings) {
+                let longest = match calling {
+                    Calling::Shared if !explorer.is_retiring && !has_its_own => HELPING_TRIP,
+                    Calling::Exclusive { longest } => longest,
+                    Calling::Shared | Calling::Futile => 0.0,
                 };
                 if entry.is_ok_and(|prospect| prospect.seconds > longest) {
                     *entry = Err(Verdict::NotWorthTheTrip);
