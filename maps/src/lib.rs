@@ -13,3 +13,5 @@ pub mod merge;
 pub mod planning;
 pub mod sensing;
 pub mod slam;
+
+mod simd;

@@ -2,6 +2,7 @@
 //! quicker one for short distances.
 
 use super::Grid;
+use crate::simd::vectorised;
 
 /// For each cell, the metres from its centre to the centre of the nearest cell that `is_target`;
 /// infinite if there is none.
@@ -11,7 +12,9 @@ pub fn distance_to<T>(grid: &Grid<T>, is_target: impl Fn(&T) -> bool) -> Grid<f3
     if field.values().is_empty() {
         return field;
     }
-    spread_along_columns(field.values_mut(), width);
+    spread_along_columns(field.values_mut(), width, |own, next| {
+        if next + 1.0 < own { next + 1.0 } else { own }
+    });
     let mut envelope = Vec::new();
     for row in field.values_mut().chunks_exact_mut(width) {
         spread_along_row(row, resolution, &mut envelope);
@@ -22,49 +25,65 @@ pub fn distance_to<T>(grid: &Grid<T>, is_target: impl Fn(&T) -> bool) -> Grid<f3
 /// The same, but no more than `limit` metres, nor 127 cells. Squared distances then fit 16 bits,
 /// and trying every nearby column on vector registers beats the lower envelope.
 pub(crate) fn distance_within(targets: &Grid<bool>, limit: f64) -> Grid<f32> {
-    const LANES: usize = 16;
-    let (width, resolution) = (targets.layout().width(), targets.layout().resolution());
-    let most = (limit / resolution).ceil().clamp(1.0, 127.0) as i16;
-    let mut field = targets.map(|&target| if target { 0.0 } else { f32::from(most) });
+    const LANES: usize = 32;
+    let (width, resolution) = (targets.layout().width(), targets.layout().resolution() as f32);
+    let most = (limit / targets.layout().resolution()).ceil().clamp(1.0, 127.0) as u8;
+    let mut field = Grid::filled(*targets.layout(), 0.0);
     if field.values().is_empty() {
         return field;
     }
-    spread_along_columns(field.values_mut(), width);
-    let margin = most as usize;
-    let mut squares = vec![most * most; width + 2 * margin + LANES];
-    for row in field.values_mut().chunks_exact_mut(width) {
-        for (square, &rows) in squares[margin..].iter_mut().zip(row.iter()) {
-            *square = (rows * rows) as i16;
-        }
-        for (chunk, first) in row.chunks_mut(LANES).zip((margin..).step_by(LANES)) {
-            let at = |start: usize| -> &[i16; LANES] {
-                squares[start..].first_chunk().expect("the row has margins")
-            };
-            let mut least = *at(first);
-            let furthest = chunk.iter().fold(0.0_f32, |a, &b| if b > a { b } else { a });
-            for columns in 1..furthest as usize {
-                let (across, left, right) =
-                    ((columns * columns) as i16, at(first - columns), at(first + columns));
-                for lane in 0..LANES {
-                    least[lane] = least[lane].min(left[lane].min(right[lane]).wrapping_add(across));
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut rows = targets.map(|&target| if target { 0 } else { most });
+            spread_along_columns(rows.values_mut(), width, |own, next| {
+                own.min(next.saturating_add(1))
+            });
+            let margin = usize::from(most);
+            let mut squares = vec![i16::from(most).pow(2); width + 2 * margin + LANES];
+            for (row, metres) in
+                rows.values().chunks_exact(width).zip(field.values_mut().chunks_exact_mut(width))
+            {
+                for (square, &rows) in squares[margin..].iter_mut().zip(row) {
+                    *square = i16::from(rows).wrapping_mul(rows.into());
                 }
-                if columns % 4 == 0 && least.iter().fold(0, |a, &b| b.max(a)) <= across {
-                    break;
+                for (chunk, first) in metres.chunks_mut(LANES).zip((0..).step_by(LANES)) {
+                    let least = least_squares::<LANES>(&squares[first..][..2 * margin + LANES]);
+                    for (value, &square) in chunk.iter_mut().zip(&least) {
+                        *value = f32::from(square).sqrt() * resolution;
+                    }
                 }
             }
-            for (value, square) in chunk.iter_mut().zip(least) {
-                *value = f32::from(square).sqrt() * resolution as f32;
-            }
-        }
-    }
+        },
+    );
     field
 }
 
+/// For the middle `LANES` of `squares`, the least sum of any square and its squared offset.
+#[inline(always)]
+fn least_squares<const LANES: usize>(squares: &[i16]) -> [i16; LANES] {
+    let margin = (squares.len() - LANES) / 2;
+    let mut least = *squares[margin..].first_chunk().expect("the row has margins");
+    let leftwards = squares[..margin + LANES - 1].array_windows::<LANES>().rev();
+    let rightwards = squares[margin + 1..].array_windows::<LANES>();
+    for (columns, (left, right)) in (1..i16::MAX).zip(leftwards.zip(rightwards)) {
+        let across = columns.wrapping_mul(columns);
+        for lane in 0..LANES {
+            least[lane] = least[lane].min(left[lane].min(right[lane]).wrapping_add(across));
+        }
+        if columns % 4 == 0 && !least.iter().fold(false, |any, &it| any | (it > across)) {
+            break;
+        }
+    }
+    least
+}
+
 /// Leaves in each cell the number of rows to the nearest target in its column.
-fn spread_along_columns(values: &mut [f32], width: usize) {
-    let relax = |row: &mut [f32], neighbour: &[f32]| {
-        for (value, next) in row.iter_mut().zip(neighbour) {
-            *value = if next + 1.0 < *value { next + 1.0 } else { *value };
+#[inline(always)]
+fn spread_along_columns<T: Copy>(values: &mut [T], width: usize, nearer: impl Fn(T, T) -> T) {
+    let relax = |row: &mut [T], neighbour: &[T]| {
+        for (value, &next) in row.iter_mut().zip(neighbour) {
+            *value = nearer(*value, next);
         }
     };
     for start in (width..values.len()).step_by(width) {

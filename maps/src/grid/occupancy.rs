@@ -5,6 +5,18 @@ use super::Grid;
 /// A finished map.
 pub type OccupancyGrid = Grid<Occupancy>;
 
+impl OccupancyGrid {
+    /// Square metres of open floor.
+    pub fn free_area(&self) -> f64 {
+        // Counts that fit a byte are taken many cells at a time.
+        let count = |cells: &[Occupancy]| {
+            cells.iter().fold(0_u8, |sum, cell| sum.wrapping_add(cell.is_free().into()))
+        };
+        let free: usize = self.values().chunks(128).map(|cells| usize::from(count(cells))).sum();
+        free as f64 * self.layout().resolution().powi(2)
+    }
+}
+
 /// The chance that a cell is occupied, as ROS counts it: 0 to 100, or unknown.
 ///
 /// Maps that Fleet builds hold only [`FREE`](Self::FREE), [`OCCUPIED`](Self::OCCUPIED) and

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use super::{Spot, Terrain};
 use crate::geometry::{Map, Point, Vector};
-use crate::grid::{Cell, OccupancyGrid};
+use crate::grid::{Cell, Occupancy, OccupancyGrid};
 
 /// A long edge, such as the ring round a robot in an open hall, is cut into pieces that reach this
 /// many metres from their first cell.
@@ -126,7 +126,19 @@ fn edge_cells(grid: &OccupancyGrid) -> impl Iterator<Item = Cell> {
             (1..=2).all(|n| grid.get(cell.offset(n * dx, n * dy)).is_none_or(|c| c.is_unknown()))
         })
     };
-    (0..values.len()).filter(beside_unknown).map(|index| grid.layout().cell_at(index)).filter(deep)
+    // Most runs of cells have no floor or nothing unknown beside them, which is quick to see.
+    const RUN: usize = 32;
+    let has = move |first: usize, wanted: Occupancy| {
+        let run = values.get(first..).and_then(<[_]>::first_chunk::<RUN>);
+        run.is_none_or(|run| run.iter().fold(false, |any, &cell| any | (cell == wanted)))
+    };
+    let runs = (0..values.len()).step_by(RUN).filter(move |&first| {
+        let beside = [first + 1, first.wrapping_sub(1), first + width, first.wrapping_sub(width)];
+        has(first, Occupancy::FREE)
+            && beside.into_iter().any(|first| has(first, Occupancy::UNKNOWN))
+    });
+    let indices = runs.flat_map(|first| first..values.len().min(first + RUN));
+    indices.filter(beside_unknown).map(|index| grid.layout().cell_at(index)).filter(deep)
 }
 
 /// Takes from `edge` the cells that hang together with `first`, up to `reach` cells from it.

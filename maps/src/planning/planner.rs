@@ -1,6 +1,8 @@
 //! Route queries for one robot on one terrain.
 
-use super::search::{Entry, search};
+use std::sync::Arc;
+
+use super::search::{Entry, search, search_near};
 use super::smoothing::smooth;
 use super::{Reach, Route, Spot, Terrain, Traveller};
 use crate::geometry::{Map, Point, Pose, wrap_angle};
@@ -93,6 +95,12 @@ impl<'a> Planner<'a> {
     /// The cheapest way to everywhere.
     pub fn reach(&self) -> Reach {
         search(self, &self.entries(), |_| 0.0, |_| false).0
+    }
+
+    /// The cheapest ways to the nearest `most` spots, and estimates for the others. Those come from
+    /// `guide`, the [`reach`](Self::reach) of a like robot; `None` if that cannot get here freely.
+    pub fn reach_near(&self, most: usize, guide: &Arc<Reach>) -> Option<Reach> {
+        search_near(self, &self.entries(), self.start.position(), most, guide)
     }
 
     /// The cheapest way to everywhere from whichever of `starts` is best, ignoring the robot's own.

@@ -8,7 +8,8 @@
 
 use super::terrain::Clearance;
 use crate::geometry::{Map, Point};
-use crate::grid::{Cell, Grid, Layout, OccupancyGrid};
+use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
+use crate::simd::vectorised;
 
 /// A block's side in metres: less than any robot's width, so no block holds two ways through.
 const BLOCK: f64 = 0.2;
@@ -44,6 +45,8 @@ pub(super) struct Roadmap {
     spots: Grid<Option<Spot>>,
     /// For each block, the links to its [`NEIGHBOURS`].
     links: Vec<[Link; 8]>,
+    /// The number of spots.
+    pub count: usize,
     /// What leads from a block's index to those of its neighbours.
     strides: [isize; 8],
 }
@@ -66,7 +69,7 @@ impl Roadmap {
         }
         let strides =
             NEIGHBOURS.map(|(dx, dy)| dx as isize + dy as isize * blocks.width() as isize);
-        Self { spots, links, strides }
+        Self { count: spots.values().iter().flatten().count(), spots, links, strides }
     }
 
     /// One more than the highest index of any spot.
@@ -106,51 +109,79 @@ fn place_spots(grid: &OccupancyGrid, clearance: &Clearance) -> Grid<Option<Spot>
         cells.height().div_ceil(side),
     );
     let mut spots = Grid::filled(blocks, None);
-    let surveys = survey_blocks(grid, clearance, blocks, side);
-    for (index, (block, survey)) in
-        surveys.iter().enumerate().filter(|(_, it)| it.1.clearance > 0.0)
-    {
-        let cell = cells.cell_at(survey.roomiest);
-        let unknown_nearby = (-1..=1).any(|dy| {
-            (-1..=1).any(|dx| surveys.get(block.offset(dx, dy)).is_none_or(|s| s.has_unknown))
-        });
-        spots[block] = Some(Spot {
-            index,
-            position: cells.centre(cell),
-            clearance: survey.clearance.into(),
-            exposed: unknown_nearby && is_exposed(grid, cell, side as i32),
-        });
+    let surveys = vectorised(
+        #[inline(always)]
+        || survey_blocks(grid, clearance, blocks, side),
+    );
+    let columns = blocks.width().max(1);
+    for (y, row) in surveys.chunks(columns).enumerate() {
+        for (x, survey) in row.iter().enumerate().filter(|(_, it)| it.clearance > 0.0) {
+            let is_at_edge = x == 0 || y == 0 || x + 1 == columns || y + 1 == blocks.height();
+            let has_unknown =
+                |y: usize| surveys[y * columns + x - 1..][..3].iter().any(|it| it.has_unknown);
+            let unknown_nearby = is_at_edge || (y - 1..y + 2).any(has_unknown);
+            let cell = Cell::new(
+                (x * side) as i32 + survey.roomiest.x,
+                (y * side) as i32 + survey.roomiest.y,
+            );
+            spots.values_mut()[y * columns + x] = Some(Spot {
+                index: y * columns + x,
+                position: cells.centre(cell),
+                clearance: survey.clearance.into(),
+                exposed: unknown_nearby && is_exposed(grid, cell, side as i32),
+            });
+        }
     }
     spots
 }
 
 #[derive(Clone, Default)]
 struct BlockSurvey {
-    /// The index of the free cell with most clearance.
-    roomiest: usize,
+    /// The first free cell with most clearance, counted from the block's corner.
+    roomiest: Cell,
     clearance: f32,
     has_unknown: bool,
 }
 
+/// Each row of blocks is first reduced to one row of cells, which suits vector instructions.
+#[inline(always)]
 fn survey_blocks(
     grid: &OccupancyGrid,
     clearance: &Clearance,
     blocks: Layout,
     side: usize,
-) -> Grid<BlockSurvey> {
-    let mut surveys = Grid::filled(blocks, BlockSurvey::default());
+) -> Vec<BlockSurvey> {
+    let mut surveys = Vec::with_capacity(blocks.cell_count());
     let width = grid.layout().width().max(1);
-    let rows = grid.values().chunks(width).zip(clearance.cells.values().chunks(width));
-    for (y, (cells, rooms)) in rows.enumerate() {
-        let row = &mut surveys.values_mut()[y / side * blocks.width()..][..blocks.width()];
-        let pieces = cells.chunks(side).zip(rooms.chunks(side));
-        for (block, (survey, (cells, rooms))) in row.iter_mut().zip(pieces).enumerate() {
-            for (x, (cell, &room)) in cells.iter().zip(rooms).enumerate() {
-                survey.has_unknown |= cell.is_unknown();
-                if cell.is_free() && room > survey.clearance {
-                    (survey.roomiest, survey.clearance) = (y * width + block * side + x, room);
+    let (mut most, mut row_of_most, mut unknown) =
+        (vec![0.0; width], vec![0; width], vec![false; width]);
+    for (cells, rooms) in
+        grid.values().chunks(side * width).zip(clearance.cells.values().chunks(side * width))
+    {
+        most.fill(0.0);
+        unknown.fill(false);
+        for (y, (cells, rooms)) in
+            (0..).zip(cells.chunks_exact(width).zip(rooms.chunks_exact(width)))
+        {
+            let columns = most.iter_mut().zip(&mut row_of_most).zip(&mut unknown);
+            for (((most, row), unknown), (cell, &room)) in columns.zip(cells.iter().zip(rooms)) {
+                let is_roomier = cell.is_free() & (room > *most);
+                *most = if is_roomier { room } else { *most };
+                *row = if is_roomier { y } else { *row };
+                *unknown |= cell.is_unknown();
+            }
+        }
+        for ((most, rows), unknown) in
+            most.chunks(side).zip(row_of_most.chunks(side)).zip(unknown.chunks(side))
+        {
+            let mut survey =
+                BlockSurvey { has_unknown: unknown.contains(&true), ..BlockSurvey::default() };
+            for (x, (&room, &y)) in (0..).zip(most.iter().zip(rows)) {
+                if room > survey.clearance || room == survey.clearance && y < survey.roomiest.y {
+                    (survey.roomiest, survey.clearance) = (Cell::new(x, y), room);
                 }
             }
+            surveys.push(survey);
         }
     }
     surveys
@@ -158,12 +189,17 @@ fn survey_blocks(
 
 /// Whether more than specks are unknown within `radius` cells.
 fn is_exposed(grid: &OccupancyGrid, cell: Cell, radius: i32) -> bool {
-    let disc = (-radius..=radius)
-        .flat_map(|dy| (-radius..=radius).map(move |dx| (dx, dy)))
-        .filter(|(dx, dy)| dx * dx + dy * dy <= radius * radius);
-    let unknown =
-        disc.filter(|&(dx, dy)| grid.get(cell.offset(dx, dy)).is_none_or(|c| c.is_unknown()));
-    unknown.count() > radius as usize
+    let unknown_in_row = |dy: i32| {
+        let reach = (radius * radius - dy * dy).isqrt();
+        let is_unknown = |dx: &i32| grid.get(cell.offset(*dx, dy)).is_none_or(|it| it.is_unknown());
+        match [-reach, reach].map(|dx| grid.layout().index(cell.offset(dx, dy))) {
+            [Some(first), Some(last)] => {
+                grid.values()[first..=last].iter().filter(|&&it| it == Occupancy::UNKNOWN).count()
+            }
+            _ => (-reach..=reach).filter(is_unknown).count(),
+        }
+    };
+    (-radius..radius + 1).map(unknown_in_row).sum::<usize>() > radius as usize
 }
 
 fn link_clearance(a: &Spot, b: &Spot, clearance: &Clearance) -> f32 {

@@ -1,5 +1,7 @@
 //! Cheapest-first search over the roadmap: A* with a goal, Dijkstra's algorithm without.
 
+use std::sync::Arc;
+
 use super::queue::Queue;
 use super::roadmap::Spot;
 use super::{Planner, Terrain};
@@ -21,6 +23,31 @@ struct Visit {
 /// The cheapest way to every spot that a robot can get to. It belongs to the terrain searched.
 pub struct Reach {
     visits: Vec<Visit>,
+    /// What stands in for the rest of a search that was cut short.
+    beyond: Option<Beyond>,
+}
+
+/// Estimates of the ways to far spots, from a whole search that began elsewhere.
+struct Beyond {
+    guide: Arc<Reach>,
+    start: Point<Map>,
+    /// The guide's metres to the start.
+    offset: f32,
+    /// The metres that were searched, which no far spot is nearer than.
+    horizon: f32,
+}
+
+impl Beyond {
+    /// Indoors, a way is about this much longer than the straight line.
+    const WINDING: f32 = 1.4;
+
+    fn visit(&self, spot: &Spot) -> Option<Visit> {
+        let theirs = self.guide.visit(spot)?;
+        let straight = self.start.distance(spot.position) as f32;
+        let length =
+            (Self::WINDING * straight).max((theirs.length - self.offset).abs()).max(self.horizon);
+        Some(Visit { cost: length, length, parent: NO_PARENT, squeezed: theirs.squeezed })
+    }
 }
 
 /// A spot that a search sets out from, and what it takes to get there.
@@ -46,6 +73,11 @@ impl Reach {
         self.visit(spot).is_some_and(|visit| visit.squeezed)
     }
 
+    /// Whether the way to `spot` was only [estimated](Planner::reach_near).
+    pub fn is_estimated(&self, spot: &Spot) -> bool {
+        self.beyond.is_some() && self.searched(spot).is_none()
+    }
+
     /// The spot that a route to `point`, which need not be on the roadmap, would come by.
     pub fn spot_beside(&self, terrain: &Terrain, point: Point<Map>) -> Option<Spot> {
         terrain
@@ -65,9 +97,32 @@ impl Reach {
         way
     }
 
-    fn visit(&self, spot: &Spot) -> Option<&Visit> {
-        self.visits.get(spot.index).filter(|visit| visit.cost.is_finite())
+    fn visit(&self, spot: &Spot) -> Option<Visit> {
+        self.searched(spot).or_else(|| self.beyond.as_ref()?.visit(spot))
     }
+
+    fn searched(&self, spot: &Spot) -> Option<Visit> {
+        self.visits.get(spot.index).copied().filter(|visit| visit.cost.is_finite())
+    }
+}
+
+/// Searches the `most` spots nearest to `start`, and estimates the rest by `guide`. `None` unless
+/// the guide's search has come by without squeezing, so that the same spots can be reached from both.
+pub(super) fn search_near(
+    planner: &Planner<'_>,
+    entries: &[Entry],
+    start: Point<Map>,
+    most: usize,
+    guide: &Arc<Reach>,
+) -> Option<Reach> {
+    let mut met = entries.iter().filter_map(|entry| guide.searched(&entry.spot));
+    let offset = met.find(|visit| !visit.squeezed)?.length;
+    let mut counts = 1..;
+    let (mut reach, last) = search(planner, entries, |_| 0.0, |_| counts.next() >= Some(most));
+    let horizon = last.and_then(|spot| reach.searched(&spot));
+    reach.beyond =
+        horizon.map(|last| Beyond { guide: guide.clone(), start, offset, horizon: last.length });
+    Some(reach)
 }
 
 /// Searches outwards from `entries` until a spot `is_goal`, or everywhere if none is. `remaining`
@@ -98,7 +153,7 @@ pub(super) fn search(
         }
         let (Some(spot), here) = (roadmap.spot(index), visits[index]) else { continue };
         if is_goal(spot) {
-            return (Reach { visits }, Some(*spot));
+            return (Reach { visits, beyond: None }, Some(*spot));
         }
         for (end, link) in roadmap.links(index) {
             // No metre costs less than 1, so most links are ruled out before they are priced.
@@ -116,5 +171,5 @@ pub(super) fn search(
             }
         }
     }
-    (Reach { visits }, None)
+    (Reach { visits, beyond: None }, None)
 }

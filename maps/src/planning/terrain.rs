@@ -50,6 +50,11 @@ impl Terrain {
         length == 0.0 || self.sight(a, (b - a) / length, length) >= length
     }
 
+    /// The number of spots on the roadmap, which the cost of a search grows with.
+    pub fn spot_count(&self) -> usize {
+        self.roadmap.count
+    }
+
     /// The roadmap's spots within `radius` of `centre`.
     pub fn spots_near(&self, centre: Point<Map>, radius: f64) -> impl Iterator<Item = Spot> {
         self.roadmap.near(centre, radius)

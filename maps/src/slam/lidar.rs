@@ -16,7 +16,10 @@ use crate::sensing::Scan;
 const KEYFRAME: (f64, f64, f64) = (0.2, 0.2, 0.45);
 /// Seconds between two snapshots of a submap that is being drawn.
 const SNAPSHOT_PERIOD: f64 = 0.45;
+/// The scans that may wait for one robot, and for all. Each may keep the fewest, whatever their number.
 const LONGEST_QUEUE: usize = 64;
+const ALL_QUEUES: usize = 2048;
+const SHORTEST_QUEUE: usize = 4;
 /// Metres. A step of the odometry longer than this means that it was reset.
 const LONGEST_STEP: f64 = 20.0;
 /// Seconds after which a lost robot goes on in a map of its own, to be merged like any other.
@@ -32,7 +35,6 @@ pub(super) struct Robot {
     last_seen: Option<Anchor>,
     lost_since: Option<Timestamp>,
     pub trajectory: Vec<(Timestamp, Anchor)>,
-    shed: u64,
 }
 
 /// A stretch of unbroken odometry, which is one chain.
@@ -117,7 +119,6 @@ impl Robot {
             last_seen,
             lost_since: None,
             trajectory: Vec::new(),
-            shed: 0,
         }
     }
 
@@ -143,21 +144,20 @@ impl Robot {
         self.ensure_run(odometry, atlas).odometry = odometry;
     }
 
-    pub fn add_scan(&mut self, scan: Scan, care: Thoroughness, atlas: &mut Atlas) {
+    /// `robots` counts the lidar robots, which share the room for scans that wait.
+    pub fn add_scan(&mut self, scan: Scan, care: Thoroughness, robots: usize, atlas: &mut Atlas) {
+        let share = if care.offline { LONGEST_QUEUE } else { ALL_QUEUES / robots };
         let row = care.keep_trajectories.then_some(self.trajectory.len());
         let run = self.ensure_run(scan.odometry, atlas);
         let (time, anchor, keyframe) = (scan.time, run.anchor(scan.odometry), run.admit(&scan));
         if keyframe || care.offline {
             run.queue.push_back(Queued { scan, keyframe, row });
         }
-        if run.queue.len() > LONGEST_QUEUE {
+        if run.queue.len() > share.clamp(SHORTEST_QUEUE, LONGEST_QUEUE) {
             // Thinning the middle keeps the newest scan, and the link to those already matched.
             let least_useful = run.queue.iter().position(|queued| !queued.keyframe);
             run.queue.remove(least_useful.unwrap_or(1 + run.snapshots as usize % 2));
-            self.shed += 1;
-            if self.shed == LONGEST_QUEUE as u64 {
-                self.report_shedding(atlas);
-            }
+            atlas.events.push_back(Event::Shedding { robot: self.id, scans: 1 });
         }
         self.trajectory.extend(row.map(|_| (time, anchor)));
     }
@@ -222,6 +222,10 @@ impl Robot {
         self.runs.iter().any(Run::has_work)
     }
 
+    pub fn waiting_scans(&self) -> usize {
+        self.runs.iter().map(|run| run.queue.len()).sum()
+    }
+
     pub fn is_idle(&self) -> bool {
         !self.has_work() && self.runs.iter().all(|run| run.tracker.is_some())
     }
@@ -250,7 +254,6 @@ impl Robot {
     }
 
     pub fn apply(&mut self, done: Done, atlas: &mut Atlas, backend: &mut Backend) {
-        self.report_shedding(atlas);
         let Some(run) = self.runs.iter_mut().find(|run| run.first == done.run) else { return };
         for step in done.steps {
             match step {
@@ -270,8 +273,8 @@ impl Robot {
         }
         run.pose = *done.tracker.pose();
         run.tracker = Some(done.tracker);
-        if done.snapshot.is_some() {
-            atlas.set_submap(run.node, done.snapshot);
+        if let Some(snapshot) = done.snapshot {
+            atlas.set_draft(run.node, snapshot);
             run.snapshots += 1;
             if run.snapshots % 2 == 1 && is_loosely_placed(atlas, run.node) {
                 backend.search_around(run.node);
@@ -306,15 +309,6 @@ impl Robot {
             self.begin_at(start.node, odometry);
         }
         self.runs.back_mut().expect("a run has just been ensured")
-    }
-
-    fn report_shedding(&mut self, atlas: &mut Atlas) {
-        if self.shed > 0 {
-            atlas.events.push_back(Event::Shedding {
-                robot: self.id,
-                scans: std::mem::take(&mut self.shed),
-            });
-        }
     }
 }
 

@@ -12,6 +12,7 @@ mod graph;
 mod lidar;
 mod mapper;
 mod matching;
+mod rota;
 mod saved;
 mod short;
 mod store;
@@ -20,11 +21,12 @@ mod task;
 mod tiles;
 mod tracking;
 mod types;
+mod vicinity;
 
 pub use graph::{BadConstraint, PoseGraph, Solution};
 pub use mapper::Mapper;
 pub use task::{Outcome, Task};
 pub use types::{
-    Anchor, Change, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RestoreError, RobotId,
-    RobotModel, UnknownMerge,
+    Anchor, Backlog, Change, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RestoreError,
+    RobotId, RobotModel, UnknownMerge,
 };

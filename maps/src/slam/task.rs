@@ -32,6 +32,19 @@ impl Task {
         matches!(*self.0, Job::Lidar(_)) || matches!(&*self.0, Job::Short(job) if job.is_urgent())
     }
 
+    /// What sort of work it is, in a word, for metrics.
+    pub fn kind(&self) -> &'static str {
+        match &*self.0 {
+            Job::Lidar(_) => "match",
+            Job::Short(job) if job.is_urgent() => "match",
+            Job::Short(_) => "place",
+            Job::Backend(backend::Job::Close(_)) => "loop",
+            Job::Backend(backend::Job::Merge(_)) => "merge",
+            Job::Backend(backend::Job::Relax(_)) => "optimise",
+            Job::Drawing(_) => "draw",
+        }
+    }
+
     /// Does the work.
     pub fn run(self) -> Outcome {
         Outcome(Box::new(match *self.0 {

@@ -128,8 +128,8 @@ impl<T: Copy + Default> Tiles<T> {
     }
 
     /// Calls `mix` with each cell of tile `id` of another grid and the value here under its
-    /// centre. `pose` is that of the other grid in this one.
-    #[inline]
+    /// centre, unless all is blank there. `pose` is that of the other grid in this one.
+    #[inline(always)]
     pub fn sample<A, B, U>(
         &self,
         pose: Pose<A, B>,
@@ -138,6 +138,7 @@ impl<T: Copy + Default> Tiles<T> {
         mix: impl Fn(&mut U, T),
     ) {
         const ONE: f64 = 65_536.0;
+        const AREA: u16 = (SIDE * SIDE) as u16;
         // A turned tile lies within the 3 × 3 tiles around its middle.
         let middle = pose * centre_of(id.corner().offset(SIDE as i32 / 2, SIDE as i32 / 2));
         let middle = TileId::of(cell_of(middle));
@@ -145,6 +146,9 @@ impl<T: Copy + Default> Tiles<T> {
         let slots: [usize; 16] = std::array::from_fn(|i| {
             self.slot(TileId { x: low.x + i as i32 % 4, y: low.y + i as i32 / 4 })
         });
+        if slots == [0; 16] {
+            return;
+        }
         let under = slots.map(|slot| &self.tiles[slot]);
 
         let first = pose * centre_of(id.corner());
@@ -153,14 +157,23 @@ impl<T: Copy + Default> Tiles<T> {
         let (cos, sin) = ((pose.direction().x * ONE) as i32, (pose.direction().y * ONE) as i32);
         let mut values = [T::default(); SIDE];
         for (row, cells) in (0..).zip(onto.chunks_exact_mut(SIDE)) {
-            let (mut x, mut y) = (x - row * sin, y + row * cos);
-            for value in &mut values {
-                let cell = Cell::new(x >> 16, y >> 16);
+            let (x, y) = (x - row * sin, y + row * cos);
+            // Apart from the look-ups, the arithmetic is done on vectors.
+            let mut places = [0_u16; SIDE];
+            for (column, place) in (0_i32..SIDE as i32).zip(&mut places) {
+                let along =
+                    |start: i32, step: i32| start.wrapping_add(column.wrapping_mul(step)) >> 16;
+                let cell = Cell::new(along(x, cos), along(y, sin));
                 let tile = TileId::of(cell);
-                *value = under[((tile.y & 3) << 2 | tile.x & 3) as usize][within_tile(cell)];
-                (x, y) = (x.wrapping_add(cos), y.wrapping_add(sin));
+                let tile = ((tile.y & 3) << 2 | tile.x & 3) as u16;
+                *place = tile.wrapping_mul(AREA) | within_tile(cell) as u16;
             }
-            cells.iter_mut().zip(values).for_each(|(cell, value)| mix(cell, value));
+            for (value, &place) in values.iter_mut().zip(&places) {
+                *value = under[usize::from(place / AREA % 16)][usize::from(place % AREA)];
+            }
+            for (cell, &value) in cells.iter_mut().zip(&values) {
+                mix(cell, value);
+            }
         }
     }
 

@@ -184,6 +184,16 @@ pub enum Event {
     },
 }
 
+/// The work that waits for a task of its own. It stays short while tasks are run fast enough.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Backlog {
+    /// Scans to be matched.
+    pub scans: usize,
+    /// Searches for loops and merges.
+    pub searches: usize,
+}
+
 /// One record of a mapper's state, to be written or deleted.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

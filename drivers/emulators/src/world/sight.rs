@@ -23,7 +23,14 @@ impl World {
             std::iter::successors(Some(first.direction()), |ray| Some(next(ray))).take(count),
         );
         let mut ranges: Vec<_> = rays.iter().map(|ray| self.plan.cast(from, *ray, reach)).collect();
-        for shape in self.in_sight(viewer, from, reach) {
+        // A scanner measures a narrow wedge at a time, which most things lie to one side of.
+        let is_wedge = step.abs() * (count as f64) < std::f64::consts::PI;
+        let edges = rays.first().zip(rays.last()).filter(|_| is_wedge);
+        let is_aside = |shape: &&Convex| {
+            let outside = |ray: &Vector| step.signum() * ray.perp(&(shape.centre() - from));
+            edges.is_some_and(|(first, last)| (-outside(first)).max(outside(last)) > shape.radius())
+        };
+        for shape in self.in_sight(viewer, from, reach).filter(|shape| !is_aside(shape)) {
             for (ray, range) in rays.iter().zip(&mut ranges) {
                 if let Some((nearer, _)) = shape.cast(from, *ray)
                     && nearer < range.min(reach)

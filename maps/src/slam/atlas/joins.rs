@@ -1,7 +1,7 @@
 //! Joining maps, parting them again, and the hints that wait for a join.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -159,17 +159,16 @@ impl Atlas {
     pub fn audit(&mut self, a: NodeId, b: NodeId, confirmed: bool) -> Option<[MapId; 2]> {
         let (a, b) = (self.vertex(a).chain, self.vertex(b).chain);
         let can_fall = |join: &Join| join.merge.as_ref().is_some_and(|merge| !merge.pinned);
-        let is_between = |&index: &usize| a != b && !self.side(a, index).contains(&b);
-        let suspects = (0..self.ties.joins.len()).rev().filter(|&index| {
+        let mut between = self.joins_between(a, b);
+        between.retain(|&index| {
             let join = &self.ties.joins[index];
             can_fall(join) && (!confirmed || join.doubt > -MOST_CREDIT)
         });
-        let between: Vec<usize> = suspects.filter(is_between).collect();
         if confirmed {
             between.into_iter().for_each(|index| self.ties.joins[index].doubt -= 1);
             return None;
         }
-        let index = *between.first()?;
+        let index = between.into_iter().max()?;
         let doubt = &mut self.ties.joins[index].doubt;
         *doubt += 1;
         if *doubt < FATAL_DOUBT {
@@ -231,6 +230,7 @@ impl Atlas {
         self.ties.joins.push(Join { link, merge, doubt: 0 });
 
         let moved = self.maps.remove(&joined).unwrap_or_default();
+        self.altered.insert(joined);
         for chain in self.ties.chains.iter_mut().filter(|chain| chain.map == joined) {
             (chain.map, chain.hidden) = (kept, false);
         }
@@ -274,10 +274,35 @@ impl Atlas {
         self.unsaved.insert(Record::Ties);
         let members = self.maps.entry(map).or_default();
         members.nodes.extend(&moved.nodes);
+        let chains = self.ties.chains.iter().filter(|chain| chain.map == map);
+        members.robots = chains.filter_map(|chain| chain.robot).collect();
+        self.altered.insert(map);
         (members.epoch, members.protected) = (self.epochs, self.slots.len());
         for id in moved.nodes {
             self.set_pose(id, pose * self.vertex(id).pose);
         }
+    }
+
+    /// The indices of the joins on the way from one chain to another.
+    fn joins_between(&self, start: MapId, end: MapId) -> Vec<usize> {
+        let ways = self.ties.joins.iter().enumerate().flat_map(|(index, join)| {
+            let [a, b] = [join.link.from, join.link.to].map(|id| self.vertex(id).chain);
+            [((a, b), index), ((b, a), index)]
+        });
+        let ways: BTreeMap<_, _> = ways.collect();
+        let (mut came_from, mut open) = (BTreeMap::from([(start, None)]), vec![start]);
+        while let Some(chain) = open.pop().filter(|&chain| chain != end) {
+            for (&(_, next), &index) in ways.range((chain, MapId(0))..=(chain, MapId(u32::MAX))) {
+                came_from.entry(next).or_insert_with(|| {
+                    open.push(next);
+                    Some((chain, index))
+                });
+            }
+        }
+        let back = |chain: MapId| came_from.get(&chain).copied().flatten();
+        std::iter::successors(back(end), |&(chain, _)| back(chain))
+            .map(|(_, index)| index)
+            .collect()
     }
 
     /// The chains that can be reached from `start` without the join at index `cut`.

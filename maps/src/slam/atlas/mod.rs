@@ -7,6 +7,7 @@ mod joins;
 mod reach;
 mod records;
 mod retire;
+mod sketches;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -14,15 +15,14 @@ use std::sync::Arc;
 pub(super) use joins::{Cause, Link};
 pub(super) use reach::Reached;
 use serde::{Deserialize, Serialize};
+pub(super) use sketches::Sketch;
 
 use super::estimate::{Estimate, Rigid};
+use super::rota::Rota;
 use super::submap::Submap;
-use super::tiles::Tiles;
+
 use super::types::{Anchor, Event, MapId, NodeId, RobotId};
 use crate::geometry::{Map, Pose, Timestamp};
-
-/// Log-odds in 5 cm cells that short-sighted robots drew, in the frame of an anchor.
-pub(crate) type Sketch = Tiles<i8>;
 
 /// A node of the graph: the frame of one submap.
 #[derive(Clone, Serialize, Deserialize)]
@@ -88,6 +88,8 @@ struct Chain {
 #[derive(Default)]
 struct Members {
     nodes: BTreeSet<NodeId>,
+    /// The robots that have a chain in it.
+    robots: BTreeSet<RobotId>,
     /// Cells that are known, as last drawn.
     area: usize,
     /// Counts the changes to what is to be drawn.
@@ -114,7 +116,15 @@ pub(crate) struct Atlas {
     ties: joins::Ties,
     maps: BTreeMap<MapId, Members>,
     sketches: BTreeMap<u64, (Anchor, Arc<Sketch>)>,
+    /// The keys of the sketches, by the live node that each is anchored to.
+    sketched: BTreeSet<(NodeId, u64)>,
+    /// The first node of each robot.
+    starts: BTreeMap<RobotId, NodeId>,
+    /// The maps that may have to be drawn again, or no more.
+    altered: BTreeSet<MapId>,
     unsaved: BTreeSet<Record>,
+    /// Records that are soon replaced or have hardly changed, and which no other depends on.
+    drafts: Rota<Record>,
     epochs: u64,
     /// The newest time that any robot has reported.
     pub now: Timestamp,
@@ -127,7 +137,13 @@ impl Atlas {
         let map = MapId(self.ties.chains.len() as u32 + 1);
         self.ties.chains.push(Chain { robot, root: NodeId(self.slots.len() as u32), map, hidden });
         self.unsaved.insert(Record::Ties);
-        self.insert(map, Rigid::identity(), None).into()
+        let root = self.insert(map, Rigid::identity(), None);
+        if let Some(robot) = robot {
+            self.starts.entry(robot).or_insert(root);
+            self.maps.entry(map).or_default().robots.insert(robot);
+        }
+        self.altered.insert(map);
+        root.into()
     }
 
     /// Adds a node at `step` from `previous`, in the same chain.
@@ -156,12 +172,24 @@ impl Atlas {
         self.touch(id);
     }
 
+    /// Shows how far the submap of an open node has come.
+    pub fn set_draft(&mut self, id: NodeId, submap: Arc<Submap>) {
+        self.live_mut(id).submap = Some(submap);
+        self.drafts.insert(Record::Submap(id));
+        self.touch(id);
+    }
+
     pub fn set_stage(&mut self, id: NodeId, stage: Stage) {
         self.vertex_mut(id).stage = stage;
     }
 
     pub fn set_pose(&mut self, id: NodeId, pose: Rigid) {
-        self.vertex_mut(id).pose = pose;
+        const SLIGHT: f64 = 0.05;
+        let step = std::mem::replace(&mut self.live_mut(id).pose, pose).to(pose);
+        match step.position().coords().norm() + 5.0 * step.heading().abs() < SLIGHT {
+            true => self.drafts.insert(Record::Node(id)),
+            false => _ = self.unsaved.insert(Record::Node(id)),
+        }
         self.touch(id);
     }
 
@@ -219,17 +247,12 @@ impl Atlas {
 
     /// Where a robot was at its very first odometry.
     pub fn start_of(&self, robot: RobotId) -> Option<Anchor> {
-        Some(self.ties.chains.iter().find(|chain| chain.robot == Some(robot))?.root.into())
+        self.starts.get(&robot).map(|&root| root.into())
     }
 
     /// The robots that have a chain in `map`.
     pub fn robots_of(&self, map: MapId) -> BTreeSet<RobotId> {
-        self.ties
-            .chains
-            .iter()
-            .filter(|chain| chain.map == map)
-            .filter_map(|chain| chain.robot)
-            .collect()
+        self.maps.get(&map).map(|members| members.robots.clone()).unwrap_or_default()
     }
 
     pub fn is_shown(&self, map: MapId) -> bool {
@@ -239,10 +262,16 @@ impl Atlas {
     /// Shows a lost robot's chain as a map of its own after all.
     pub fn reveal(&mut self, map: MapId) {
         self.chain_mut(map).hidden = false;
+        self.altered.insert(map);
     }
 
     pub fn set_area(&mut self, map: MapId, cells: usize) {
         self.maps.entry(map).and_modify(|members| members.area = cells);
+    }
+
+    /// The maps whose [`version`](Self::version) has changed since the last call, or that have gone.
+    pub fn take_altered(&mut self) -> BTreeSet<MapId> {
+        std::mem::take(&mut self.altered)
     }
 
     /// Differs whenever the map would be drawn differently.
@@ -271,44 +300,17 @@ impl Atlas {
     /// Ties `pose` to the nearest node; to one that has seen the place, if there is one.
     pub fn anchor_in(&self, map: MapId, pose: Pose<Map>) -> Option<Anchor> {
         let pose: Rigid = pose.is_finite().then_some(pose.cast())?;
-        let remoteness = |vertex: &Vertex| {
+        let mut nearest = (f64::INFINITY, None);
+        for (id, vertex) in self.nodes(map) {
             let at = vertex.pose.inverse() * pose.position();
-            let unseen = vertex.submap.as_ref().is_none_or(|submap| !submap.is_seen(at));
-            at.coords().norm() + if unseen { 5.0 } else { 0.0 }
-        };
-        let nodes = self.nodes(map).map(|(id, vertex)| (remoteness(vertex), id));
-        let (_, node) = nodes.min_by(|a, b| a.0.total_cmp(&b.0))?;
+            let distance = at.coords().norm();
+            let is_unseen = || vertex.submap.as_ref().is_none_or(|submap| !submap.is_seen(at));
+            let remoteness =
+                distance + if distance >= nearest.0 || is_unseen() { 5.0 } else { 0.0 };
+            nearest = if remoteness < nearest.0 { (remoteness, Some(id)) } else { nearest };
+        }
+        let node = nearest.1?;
         Some(Anchor { node, offset: self.vertex(node).pose.to(pose) })
-    }
-
-    /// Adds a sketch, or replaces the one with the same key.
-    pub fn put_sketch(&mut self, key: u64, anchor: Anchor, sketch: Arc<Sketch>) {
-        self.remove_sketch(key);
-        if let Some(anchor) = self.follow(anchor) {
-            self.sketches.insert(key, (anchor, sketch));
-            self.unsaved.insert(Record::Sketch(key));
-            self.touch(anchor.node);
-        }
-    }
-
-    pub fn sketch(&self, key: u64) -> Option<(Anchor, Arc<Sketch>)> {
-        self.sketches.get(&key).cloned()
-    }
-
-    pub fn remove_sketch(&mut self, key: u64) {
-        if let Some(anchor) = self.sketches.remove(&key).and_then(|(anchor, _)| self.follow(anchor))
-        {
-            self.unsaved.insert(Record::Sketch(key));
-            self.touch(anchor.node);
-        }
-    }
-
-    /// The sketches in `map`, with their keys and poses.
-    pub fn sketches(&self, map: MapId) -> impl Iterator<Item = (u64, Pose<Map>, &Arc<Sketch>)> {
-        self.sketches.iter().filter_map(move |(&key, (anchor, sketch))| {
-            let (_, pose) = self.resolve(*anchor).filter(|&(found, _)| found == map)?;
-            Some((key, pose, sketch))
-        })
     }
 
     fn insert(&mut self, chain: MapId, pose: Rigid, previous: Option<NodeId>) -> NodeId {
@@ -323,6 +325,11 @@ impl Atlas {
 
     fn vertex_mut(&mut self, id: NodeId) -> &mut Vertex {
         self.unsaved.insert(Record::Node(id));
+        self.live_mut(id)
+    }
+
+    /// The caller sees to it that the change is stored.
+    fn live_mut(&mut self, id: NodeId) -> &mut Vertex {
         match &mut self.slots[id.0 as usize] {
             Slot::Live(vertex) => vertex,
             Slot::Retired(_) => unreachable!("the graph refers only to live nodes"),
@@ -332,6 +339,7 @@ impl Atlas {
     fn touch(&mut self, id: NodeId) {
         let map = self.map_of(id);
         self.maps.entry(map).and_modify(|members| members.changes += 1);
+        self.altered.insert(map);
     }
 
     fn chain(&self, id: MapId) -> &Chain {

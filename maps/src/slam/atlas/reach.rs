@@ -1,7 +1,7 @@
 //! How sure one node's pose is against each of the others: Dijkstra projection (Olson, 2009).
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BinaryHeap;
 
 use nalgebra::Matrix3;
 
@@ -37,15 +37,21 @@ impl Atlas {
         let cost = |c: &Matrix3<f64>| (c.m11 + c.m22 + LEVER * LEVER * c.m33).max(0.0).to_bits();
         let zero = Matrix3::zeros();
         let first = Reached { id: start, pose: Rigid::identity(), covariance: zero, stated: zero };
-        // The best way found to each node; `None` once that is final.
-        let mut ways = BTreeMap::from([(start, Some(first))]);
+        // The best way found to each node so far, and for each node its place among those, from 1.
+        const FINAL: u32 = u32::MAX;
+        let (mut ways, mut places) = (vec![first], vec![0; self.slots.len()]);
+        places[start.0 as usize] = 1;
         let mut queue = BinaryHeap::from([Reverse((0, start))]);
-        let mut reached = Vec::new();
+        let (mut reached, mut steps) = (Vec::new(), Vec::new());
         while let Some(Reverse((_, id))) = queue.pop().filter(|_| reached.len() < most) {
-            let Some(here) = ways.insert(id, None).flatten() else { continue };
+            let here = match std::mem::replace(&mut places[id.0 as usize], FINAL) {
+                FINAL => continue,
+                place => ways[place as usize - 1],
+            };
             reached.push(here);
             let vertex = self.vertex(id);
-            let edges = vertex.edges.iter().map(|edge| {
+            let open = vertex.edges.iter().filter(|edge| places[edge.to.0 as usize] != FINAL);
+            let edges = open.map(|edge| {
                 let pose = vertex.pose.to(self.vertex(edge.to).pose);
                 (edge.to, Estimate { pose, ..edge.step }, edge.kind == EdgeKind::Fix)
             });
@@ -56,18 +62,21 @@ impl Atlas {
                 .iter()
                 .filter(|l| l.to == id)
                 .map(|l| (l.from, l.step.inverse(), l.stated));
-            for (to, step, is_stated) in edges.chain(ahead).chain(back) {
-                let known = match ways.get(&to) {
-                    Some(None) => continue,
-                    Some(Some(way)) => cost(&way.covariance),
-                    None => u64::MAX,
+            steps.extend(edges.chain(ahead).chain(back));
+            for (to, step, is_stated) in steps.drain(..) {
+                let place = &mut places[to.0 as usize];
+                let known = match *place {
+                    FINAL => continue,
+                    0 => u64::MAX,
+                    place => cost(&ways[place as usize - 1].covariance),
                 };
                 let pose = here.pose * step.pose;
                 let added = carried(&step.covariance, pose);
                 let covariance = here.covariance + added;
                 if cost(&covariance) < known {
                     let stated = if is_stated { here.stated + added } else { here.stated };
-                    ways.insert(to, Some(Reached { id: to, pose, covariance, stated }));
+                    ways.push(Reached { id: to, pose, covariance, stated });
+                    *place = ways.len() as u32;
                     queue.push(Reverse((cost(&covariance), to)));
                 }
             }

@@ -10,6 +10,8 @@ use crate::slam::types::{Anchor, Change, MapId, NodeId, RestoreError};
 
 /// Metres from a map's origin beyond which a stored pose is taken for damage.
 const FARTHEST: f64 = 1e5;
+/// The drafts in one batch of changes stop at this many bytes: those of a dozen lidar robots.
+const DRAFT_BYTES: usize = 192 << 10;
 
 #[derive(Serialize, Deserialize)]
 enum StoredNode {
@@ -18,9 +20,20 @@ enum StoredNode {
 }
 
 impl Atlas {
-    pub fn take_changes(&mut self) -> Vec<Change> {
+    /// Unless `with_all_drafts`, those take turns, so that a large fleet's do not swamp the disk.
+    pub fn take_changes(&mut self, with_all_drafts: bool) -> Vec<Change> {
         let unsaved = std::mem::take(&mut self.unsaved);
-        unsaved.into_iter().map(|record| self.change(record)).collect()
+        unsaved.iter().for_each(|record| self.drafts.remove(record));
+        let mut changes: Vec<_> = unsaved.into_iter().map(|record| self.change(record)).collect();
+        let mut bytes = 0;
+        while (with_all_drafts || bytes < DRAFT_BYTES)
+            && let Some(record) = self.drafts.pop()
+        {
+            let change = self.change(record);
+            bytes += change.value.as_ref().map_or(0, Vec::len);
+            changes.push(change);
+        }
+        changes
     }
 
     fn change(&self, record: Record) -> Change {
@@ -75,6 +88,13 @@ impl Atlas {
                 atlas.maps.entry(map).or_default().nodes.insert(id);
             }
         }
+        for chain in &atlas.ties.chains {
+            if let Some(robot) = chain.robot {
+                atlas.starts.entry(robot).or_insert(chain.root);
+                atlas.maps.entry(chain.map).or_default().robots.insert(robot);
+            }
+        }
+        atlas.altered.extend(atlas.maps.keys());
         for (number, packed) in records.read_all::<PackedSubmap>("submap")? {
             let id = u32::try_from(number).ok().map(NodeId).filter(|&id| atlas.get(id).is_some());
             let (id, submap) =
@@ -89,7 +109,7 @@ impl Atlas {
                 Arc::new(sketch.ok_or_else(|| damaged(format!("sketch/{key}")))?),
             );
         }
-        atlas.unsaved.clear();
+        (atlas.unsaved, atlas.drafts) = Default::default();
         Ok(atlas)
     }
 

@@ -56,6 +56,7 @@ impl Atlas {
         let map = self.map_of(id);
         self.maps.entry(map).and_modify(|members| _ = members.nodes.remove(&id));
         self.slots[id.0 as usize] = Slot::Retired(place);
+        self.bequeath_sketches(id);
         self.unsaved.insert(Record::Node(id));
         Some(())
     }

@@ -72,11 +72,14 @@ pub(super) struct Backend {
     /// Whether the nodes of retired submaps stay.
     pub keep_nodes: bool,
     finishing: bool,
+    /// Whether there was no job when last asked, and nothing has happened since.
+    is_drained: bool,
 }
 
 impl Backend {
     /// Has the node's submap matched to those around it.
     pub fn search_around(&mut self, node: NodeId) {
+        self.is_drained = false;
         if !self.to_close.contains(&node) {
             self.to_close.push_back(node);
         }
@@ -84,11 +87,13 @@ impl Backend {
 
     /// Has all of a map relaxed.
     pub fn unsettle(&mut self, map: MapId) {
+        self.is_drained = false;
         self.agendas.entry(map).or_default().unsettled = true;
     }
 
     /// Has a map relaxed around a new edge.
     pub fn relax_around(&mut self, atlas: &Atlas, node: NodeId) {
+        self.is_drained = false;
         self.agendas.entry(atlas.map_of(node)).or_default().touched.push(node);
     }
 
@@ -103,7 +108,7 @@ impl Backend {
 
     /// Queues a search from every part of every map but the largest, and a last relaxation.
     pub fn finish(&mut self, atlas: &Atlas) {
-        self.finishing = true;
+        (self.finishing, self.is_drained) = (true, false);
         for (rank, map) in atlas.maps().into_iter().enumerate() {
             self.unsettle(map);
             let mut places: Vec<Rigid> = Vec::new();
@@ -133,10 +138,21 @@ impl Backend {
 
     /// Returns to normal work after [`finish`](Self::finish).
     pub fn resume(&mut self) {
-        self.finishing = false;
+        (self.finishing, self.is_drained) = (false, false);
     }
 
+    pub fn waiting_searches(&self) -> usize {
+        self.to_close.len() + self.to_merge.len()
+    }
+
+    /// Called after every report, so it is cheap when nothing has happened.
     pub fn next_job(&mut self, atlas: &Atlas) -> Option<Job> {
+        let job = if self.is_drained { None } else { self.find_job(atlas) };
+        self.is_drained = job.is_none();
+        job
+    }
+
+    fn find_job(&mut self, atlas: &Atlas) -> Option<Job> {
         if let Some(job) = self.next_relaxation(atlas) {
             return Some(Job::Relax(job));
         }
@@ -152,6 +168,7 @@ impl Backend {
     }
 
     pub fn apply(&mut self, done: Done, atlas: &mut Atlas) {
+        self.is_drained = false;
         match done {
             Done::Close(done) => self.apply_closing(done, atlas),
             Done::Merge(done) => self.apply_merging(done, atlas),
@@ -344,6 +361,9 @@ impl Backend {
         agenda.since_merge_search += 1;
         if agenda.since_merge_search >= (2 + agenda.merge_searches / 10).min(10) {
             agenda.since_merge_search = 0;
+            // A map that is still waiting for its turn is looked for by its newest part alone.
+            self.to_merge
+                .retain(|&other| atlas.get(other).is_some_and(|_| atlas.map_of(other) != map));
             self.to_merge.push_back(node);
         }
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::ink::{Ink, adds_nothing, paint};
 use crate::geometry::Pose;
 use crate::grid::{Grid, Layout, Occupancy, OccupancyGrid};
+use crate::simd::vectorised;
 use crate::slam::atlas::Sketch;
 use crate::slam::estimate::Rigid;
 use crate::slam::submap::Submap;
@@ -15,7 +16,7 @@ use crate::slam::types::NodeId;
 /// A submap is painted again once its walls have moved this many metres.
 const TOLERANCE: f64 = 0.02;
 /// The sum of sketches from which a cell is a wall.
-const SKETCHED_WALL: i16 = 16;
+const SKETCHED_WALL: i32 = 16;
 /// A grid is cut off at this many tiles a side, or 819 m.
 const MOST_TILES: i32 = 512;
 
@@ -83,7 +84,8 @@ pub(super) struct Canvas {
     base: Tiles<Ink>,
     /// Those and the open ones.
     top: Tiles<Ink>,
-    sketched: Tiles<i16>,
+    /// The sum of the sketches.
+    sketched: Tiles<i32>,
     /// The number of known cells in each tile that has any.
     known: BTreeMap<TileId, usize>,
     frame: Frame,
@@ -106,7 +108,9 @@ impl Canvas {
         let strip = |(id, pose, submap, _)| (id, pose, submap);
         let (mut stale, redundant) = self.update_base(finished.into_iter().map(strip));
 
-        stale.extend(replace(&mut self.open, open.into_iter().map(strip), Submap::footprint));
+        replace(&mut self.open, open.into_iter().map(strip), Submap::footprint, |placed, _| {
+            stale.extend(&placed.tiles)
+        });
         stale.iter().for_each(|&tile| *self.top.tile_mut(tile) = *self.base.tile(tile));
         for placed in self.open.values() {
             paint(
@@ -117,20 +121,31 @@ impl Canvas {
             );
         }
 
-        let resketched = replace(&mut self.sketches, scene.sketches.into_iter(), Sketch::footprint);
-        resketched.iter().for_each(|&tile| self.sketched.tile_mut(tile).fill(0));
-        for placed in self.sketches.values() {
-            for tile in placed.among(&resketched) {
-                let add = |sum: &mut i16, value: i8| *sum = sum.saturating_add(value.into());
-                placed.content.sample(
-                    placed.pose.inverse(),
-                    tile,
-                    self.sketched.tile_mut(tile),
-                    add,
+        let sketched = &mut self.sketched;
+        replace(
+            &mut self.sketches,
+            scene.sketches.into_iter(),
+            Sketch::footprint,
+            |placed, sign| {
+                let add = |sum: &mut i32, value: i8| {
+                    *sum = sum.wrapping_add(sign.wrapping_mul(value.into()))
+                };
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for &tile in &placed.tiles {
+                            placed.content.sample(
+                                placed.pose.inverse(),
+                                tile,
+                                sketched.tile_mut(tile),
+                                add,
+                            );
+                        }
+                    },
                 );
-            }
-        }
-        stale.extend(resketched);
+                stale.extend(&placed.tiles);
+            },
+        );
         self.publish(&stale);
         redundant
     }
@@ -189,36 +204,41 @@ impl Canvas {
 
     /// A tile of what lidars show, and of all that is known. Sketches only fill the gaps.
     fn cells(&self, tile: TileId) -> [Tile<Occupancy>; 2] {
-        let lidar = self.top.tile(tile).map(Ink::occupancy);
-        let mut all = lidar;
-        for (cell, &sum) in all.iter_mut().zip(self.sketched.tile(tile)) {
-            *cell = match sum {
-                _ if !cell.is_unknown() => *cell,
-                SKETCHED_WALL.. => Occupancy::OCCUPIED,
-                ..0 => Occupancy::FREE,
-                _ => Occupancy::UNKNOWN,
-            };
-        }
+        let [mut lidar, mut all] = [[Occupancy::UNKNOWN; SIDE * SIDE]; 2];
+        let sources = self.top.tile(tile).iter().zip(self.sketched.tile(tile));
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((lidar, all), (ink, &sum)) in lidar.iter_mut().zip(&mut all).zip(sources) {
+                    let floor = if sum < 0 { Occupancy::FREE } else { Occupancy::UNKNOWN };
+                    let sketched = if sum >= SKETCHED_WALL { Occupancy::OCCUPIED } else { floor };
+                    *lidar = ink.occupancy();
+                    *all = if lidar.is_unknown() { sketched } else { *lidar };
+                }
+            },
+        );
         [lidar, all]
     }
 
     fn publish(&mut self, stale: &BTreeSet<TileId>) {
         let mut tiles: Vec<_> = stale.iter().map(|&tile| (tile, self.cells(tile))).collect();
         for (tile, [_, all]) in &tiles {
-            match all.iter().filter(|cell| !cell.is_unknown()).count() {
+            match all.iter().fold(0_u16, |sum, cell| sum.wrapping_add((!cell.is_unknown()).into()))
+            {
                 0 => self.known.remove(tile),
-                count => self.known.insert(*tile, count),
+                count => self.known.insert(*tile, count.into()),
             };
         }
         let frame = Frame::around(self.known.keys().copied());
         let Picture { lidar, grid, .. } = &self.picture;
-        let is_shown = |(tile, [from_lidar, all]): &(TileId, [Tile<Occupancy>; 2])| {
-            frame.rows(*tile).all(|(place, row)| {
-                lidar.values()[place.clone()] == from_lidar[row.clone()]
-                    && grid.values()[place] == all[row]
-            })
+        let is_shown = |old: &OccupancyGrid, layer: usize| {
+            frame == self.frame
+                && tiles.iter().all(|(tile, layers)| {
+                    frame.rows(*tile).all(|(place, row)| old.values()[place] == layers[layer][row])
+                })
         };
-        if frame == self.frame && tiles.iter().all(is_shown) {
+        let is_lidar_shown = is_shown(lidar, 0);
+        if is_lidar_shown && is_shown(grid, 1) {
             return;
         }
         if frame != self.frame {
@@ -242,32 +262,37 @@ impl Canvas {
             }
             Arc::new(grid)
         };
-        let lidar = patched(lidar, 0);
+        let lidar = if is_lidar_shown { lidar.clone() } else { patched(lidar, 0) };
         let grid = if self.sketches.is_empty() { lidar.clone() } else { patched(grid, 1) };
         self.picture = Picture { grid, lidar, revision: self.picture.revision + 1 };
         self.frame = frame;
     }
 }
 
-/// Makes `items` the things placed, and returns the tiles on which that changes anything.
+/// Makes `items` the things placed. `changed` is told of each that comes, with 1, or goes, with -1.
 fn replace<K: Ord, T>(
     placed: &mut BTreeMap<K, Placed<T>>,
     items: impl Iterator<Item = (K, Rigid, Arc<T>)>,
     footprint: impl Fn(&T, Rigid) -> Vec<TileId>,
-) -> BTreeSet<TileId> {
-    let mut before = std::mem::take(placed);
-    let mut stale = BTreeSet::new();
-    for (key, pose, content) in items {
-        let is_current = before.get(&key).is_some_and(|old| old.is_current(pose, &content));
-        let item = is_current.then(|| before.remove(&key)).flatten().unwrap_or_else(|| {
-            let tiles = footprint(&content, pose);
-            stale.extend(&tiles);
-            Placed { pose, content, tiles }
-        });
-        placed.insert(key, item);
-    }
-    stale.extend(before.values().flat_map(|gone| &gone.tiles));
-    stale
+    mut changed: impl FnMut(&Placed<T>, i32),
+) {
+    let mut items: Vec<_> = items.collect();
+    items.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    // Both are in order, so one pass pairs them.
+    let mut before = std::mem::take(placed).into_iter().peekable();
+    let now = items.into_iter().map(|(key, pose, content)| {
+        while let Some((old_key, old)) = before.next_if(|(old_key, _)| *old_key <= key) {
+            if old_key == key && old.is_current(pose, &content) {
+                return (key, old);
+            }
+            changed(&old, -1);
+        }
+        let new = Placed { pose, tiles: footprint(&content, pose), content };
+        changed(&new, 1);
+        (key, new)
+    });
+    *placed = now.collect();
+    before.for_each(|(_, gone)| changed(&gone, -1));
 }
 
 impl Default for Frame {

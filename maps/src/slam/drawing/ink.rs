@@ -2,6 +2,7 @@
 
 use crate::geometry::Vector;
 use crate::grid::{Cell, Occupancy};
+use crate::simd::vectorised;
 use crate::slam::estimate::Rigid;
 use crate::slam::submap::{Floor, HIT, SUREST_WALL, Submap, behind, evidence};
 use crate::slam::tiles::{CELL, TileId, Tiles, cell_of};
@@ -9,24 +10,36 @@ use crate::slam::tiles::{CELL, TileId, Tiles, cell_of};
 /// It takes three sightings to put an obstacle on well-known floor, so passers-by leave no trace.
 const SUREST_FLOOR: i8 = -2 * HIT as i8;
 
+/// Twice the log-odds, and one more if the cell was seen. In one byte, many are mixed at a time.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Ink {
-    log_odds: i8,
-    seen: bool,
-}
+pub(super) struct Ink(i8);
 
 impl Ink {
-    #[inline]
+    #[inline(always)]
     pub fn occupancy(self) -> Occupancy {
-        match self {
-            Self { log_odds: 1.., .. } => Occupancy::OCCUPIED,
-            Self { seen: true, .. } => Occupancy::FREE,
-            _ => Occupancy::UNKNOWN,
-        }
+        let floor = if self.0 & 1 == 1 { Occupancy::FREE } else { Occupancy::UNKNOWN };
+        if self.is_wall() { Occupancy::OCCUPIED } else { floor }
     }
 
+    #[inline(always)]
     fn is_wall(self) -> bool {
-        self.log_odds > 0
+        self.0 > 1
+    }
+
+    #[inline(always)]
+    fn clear(&mut self, floor: Floor) {
+        let doubled =
+            floor.clearance().min(SUREST_WALL + SUREST_FLOOR.unsigned_abs()).wrapping_mul(2);
+        let cleared = (self.0 & !1).wrapping_sub_unsigned(doubled).max(2 * SUREST_FLOOR);
+        self.0 = cleared | self.0 & 1 | i8::from(floor.is_seen());
+    }
+
+    fn hit(&mut self, evidence: u8) {
+        self.0 = (self.log_odds() + evidence as i8).min(SUREST_WALL as i8) * 2 + (self.0 & 1);
+    }
+
+    fn log_odds(self) -> i8 {
+        self.0 >> 1
     }
 }
 
@@ -35,13 +48,14 @@ pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: 
     if tiles.is_empty() {
         return;
     }
-    for &tile in tiles {
-        submap.floor.sample(pose.inverse(), tile, onto.tile_mut(tile), |ink, floor: Floor| {
-            ink.log_odds =
-                ink.log_odds.saturating_sub_unsigned(floor.clearance()).max(SUREST_FLOOR);
-            ink.seen |= floor.is_seen();
-        });
-    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for &tile in tiles {
+                submap.floor.sample(pose.inverse(), tile, onto.tile_mut(tile), Ink::clear);
+            }
+        },
+    );
     let mut last = (tiles[0], true);
     let mut is_chosen = |cell: Cell| {
         let tile = TileId::of(cell);
@@ -60,15 +74,14 @@ pub(super) fn paint(onto: &mut Tiles<Ink>, submap: &Submap, pose: Rigid, tiles: 
             if previous.replace(cell) != Some(cell) && is_chosen(cell) {
                 let ink = onto.get_mut(cell);
                 // However many surfels of one glimpse fall on known floor, it stays floor.
-                if surfel.hits == 1 && ink.log_odds < 0 {
-                    continue;
+                if surfel.hits != 1 || ink.log_odds() >= 0 {
+                    ink.hit(evidence(&surfel));
                 }
-                ink.log_odds = (ink.log_odds + evidence(&surfel) as i8).min(SUREST_WALL as i8);
             }
         }
         let before = cell_of(surfel.at + surfel.normal * (CELL / 2.0));
         if is_stroke && is_chosen(before) {
-            onto.get_mut(before).seen = true;
+            onto.get_mut(before).0 |= 1;
         }
     }
 }

@@ -3,7 +3,7 @@
 mod canvas;
 mod ink;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use canvas::Picture;
 use canvas::{Canvas, Scene};
@@ -19,6 +19,9 @@ const PERIOD: f64 = 0.45;
 #[derive(Default)]
 pub(super) struct Gallery {
     easels: BTreeMap<MapId, Easel>,
+    /// The maps that are to be drawn now, and those that wait out their period, by its start.
+    due: BTreeSet<MapId>,
+    resting: BTreeSet<(Timestamp, MapId)>,
     blank: Picture,
     revisions: u64,
 }
@@ -63,23 +66,46 @@ impl Gallery {
     }
 
     /// With `at_once`, a change does not wait for the next period.
-    pub fn next_job(&mut self, atlas: &Atlas, at_once: bool) -> Option<Job> {
-        self.easels.retain(|&map, easel| easel.canvas.is_none() || atlas.is_shown(map));
-        atlas.maps_by_id().find_map(|map| {
-            let version = atlas.version(map)?;
-            let easel = self.easels.entry(map).or_insert_with(|| Easel {
-                canvas: Some(Box::default()),
-                picture: self.blank.clone(),
-                drawn: None,
-            });
-            let is_due = easel.drawn.is_none_or(|(drawn, time)| {
-                let is_pressing = at_once || drawn.0 != version.0 || easel.picture.revision == 0;
-                drawn != version && (is_pressing || atlas.now.secs_since(time).abs() >= PERIOD)
-            });
-            let canvas = easel.canvas.take_if(|_| is_due)?;
-            easel.drawn = Some((version, atlas.now));
+    pub fn next_job(&mut self, atlas: &mut Atlas, at_once: bool) -> Option<Job> {
+        atlas.take_altered().into_iter().for_each(|map| self.schedule(map, atlas));
+        let has_rested = |(since, _): &&(Timestamp, MapId)| {
+            at_once || atlas.now.secs_since(*since).abs() >= PERIOD
+        };
+        // The last is in the future if the clock has been set back.
+        while let Some(&rested) =
+            self.resting.first().filter(has_rested).or(self.resting.last().filter(has_rested))
+        {
+            self.resting.remove(&rested);
+            self.due.insert(rested.1);
+        }
+        std::iter::from_fn(|| self.due.pop_first()).find_map(|map| {
+            let (version, easel) = (atlas.version(map)?, self.easels.get_mut(&map)?);
+            let canvas = easel.canvas.take()?;
+            if let Some((_, since)) = easel.drawn.replace((version, atlas.now)) {
+                self.resting.remove(&(since, map));
+            }
             Some(Job { map, canvas, scene: scene(atlas, map) })
         })
+    }
+
+    /// Gives a map that may have changed its turn. One that is being drawn gets that afterwards.
+    fn schedule(&mut self, map: MapId, atlas: &Atlas) {
+        let Some(version) = atlas.version(map).filter(|_| atlas.is_shown(map)) else {
+            self.easels.extract_if(map..=map, |_, easel| easel.canvas.is_some()).for_each(drop);
+            return;
+        };
+        let easel = self.easels.entry(map).or_insert_with(|| Easel {
+            canvas: Some(Box::default()),
+            picture: self.blank.clone(),
+            drawn: None,
+        });
+        match easel.drawn {
+            Some((drawn, _)) if drawn == version || easel.canvas.is_none() => {}
+            Some((drawn, since)) if drawn.0 == version.0 && easel.picture.revision > 0 => {
+                self.resting.insert((since, map));
+            }
+            _ => _ = self.due.insert(map),
+        }
     }
 
     /// Returns the submaps that turned out to show nothing new.
@@ -91,6 +117,7 @@ impl Gallery {
             atlas.set_area(done.map, done.canvas.area());
         }
         easel.canvas = Some(done.canvas);
+        self.schedule(done.map, atlas);
         done.redundant
     }
 }

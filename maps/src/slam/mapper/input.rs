@@ -28,8 +28,13 @@ impl Mapper {
         let known = self.members.iter().position(|member| member.model.name == model.name);
         let id = RobotId(known.unwrap_or(self.members.len()) as u32);
         let start_hint = known.and_then(|index| self.members[index].start_hint);
-        let member =
-            Member { outline: Arc::new(model.outline.clone()), model, start_hint, stored: None };
+        let member = Member {
+            outline: Arc::new(model.outline.clone()),
+            model,
+            start_hint,
+            stored: None,
+            clock_offset: 0.0,
+        };
         match known {
             Some(index) => self.members[index] = member,
             None => self.members.push(member),
@@ -83,7 +88,7 @@ impl Mapper {
         if !odometry.is_finite() {
             return;
         }
-        let chains = self.begin_input(time);
+        let chains = self.begin_input(robot, time);
         match self.lidars.get_mut(&robot) {
             Some(lidar) => lidar.add_odometry(odometry, &mut self.atlas),
             None => self.short.add_odometry(robot, time, odometry, &mut self.atlas),
@@ -99,10 +104,10 @@ impl Mapper {
         {
             return;
         }
-        let chains = self.begin_input(scan.time);
+        let (chains, lidars) = (self.begin_input(robot, scan.time), self.lidars.len());
         match self.lidars.get_mut(&robot) {
             Some(_) if scan.sensor.kind != SensorKind::Lidar => {}
-            Some(lidar) => lidar.add_scan(scan, self.care, &mut self.atlas),
+            Some(lidar) => lidar.add_scan(scan, self.care, lidars, &mut self.atlas),
             None => self.short.add_scan(robot, scan, &mut self.atlas),
         }
         self.end_input(robot, chains);
@@ -143,11 +148,22 @@ impl Mapper {
         }
     }
 
-    fn begin_input(&mut self, time: Timestamp) -> usize {
-        // Robots' stamps interleave, and a clock that is set back must not stop all timers.
-        if !(0.0..5.0).contains(&self.atlas.now.secs_since(time)) {
-            self.atlas.now = time;
+    /// Keeps one clock by the robots' stamps, which interleave and may be from different clocks.
+    fn tell_time(&mut self, robot: RobotId, time: Timestamp) {
+        const LATEST: f64 = 5.0;
+        let Some(member) = self.members.get_mut(robot.0 as usize) else { return };
+        let offset = Timestamp::from_secs(member.clock_offset).as_nanos();
+        let time = Timestamp::from_nanos(time.as_nanos().saturating_add(offset));
+        match self.atlas.now.secs_since(time) {
+            0.0..LATEST => {}
+            // Setting the clock to and fro would make every timer due at once.
+            behind @ LATEST.. if !self.care.offline => member.clock_offset += behind,
+            _ => self.atlas.now = time,
         }
+    }
+
+    fn begin_input(&mut self, robot: RobotId, time: Timestamp) -> usize {
+        self.tell_time(robot, time);
         if self.phase == Phase::Finished {
             self.phase = Phase::Running;
             self.backend.resume();

@@ -11,12 +11,14 @@ use super::atlas::Atlas;
 use super::backend::Backend;
 use super::drawing::Gallery;
 use super::lidar::{self, Thoroughness};
+use super::rota::Rota;
 use super::saved::add_saved_map;
 use super::short::ShortSighted;
 use super::types::{
     Anchor, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RobotId, RobotModel,
     UnknownMerge,
 };
+use super::vicinity::Vicinity;
 use crate::geometry::{Map, Odom, Outline, Pose, Timestamp};
 use crate::grid::OccupancyGrid;
 use crate::localise::SensorModel;
@@ -33,6 +35,10 @@ pub struct Mapper {
     /// The lidar robots that have scans waiting, and the one that was last given a task.
     ready: BTreeSet<RobotId>,
     last_served: Option<RobotId>,
+    /// Where the robots are, if they are a crowd.
+    crowd: Vicinity<RobotId>,
+    /// The robots whose stored records say that they are elsewhere.
+    strayed: Rota<usize>,
     short: ShortSighted,
     atlas: Atlas,
     backend: Backend,
@@ -51,6 +57,8 @@ struct Member {
     start_hint: Option<Hint>,
     /// What its stored record says of where it is; `None` if the record is out of date.
     stored: Option<Option<Anchor>>,
+    /// Seconds that carry its time stamps onto the clock of the others.
+    clock_offset: f64,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -186,7 +194,7 @@ impl Mapper {
     }
 
     fn draw_now(&mut self) {
-        while let Some(job) = self.gallery.next_job(&self.atlas, true) {
+        while let Some(job) = self.gallery.next_job(&mut self.atlas, true) {
             self.gallery.apply(job.run(), &mut self.atlas);
         }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Mapper, Member};
+use super::{Mapper, Member, Phase};
 use crate::slam::atlas::{Atlas, Stage};
 use crate::slam::short::ShortSighted;
 use crate::slam::store::{Records, damaged};
@@ -20,20 +20,33 @@ struct StoredRobot {
 impl Mapper {
     /// The records that have changed since the last call. They refer to each other, so each batch
     /// must be stored whole or not at all.
+    ///
+    /// In a large fleet, what will soon change again is spread over several calls: unfinished
+    /// submaps, slight corrections and where each robot is. After [`finish`](Self::finish), none is.
     pub fn take_changes(&mut self) -> Vec<Change> {
-        let mut changes = self.atlas.take_changes();
+        const MOST_STRAYED: usize = 64;
+        let is_last = self.phase != Phase::Running;
+        let mut changes = self.atlas.take_changes(is_last);
         changes.extend(self.short.take_changes());
-        for index in 0..self.members.len() {
-            let last_known = self.last_known(RobotId(index as u32));
-            let member = &mut self.members[index];
-            if member.stored.replace(last_known) != Some(last_known) {
-                let stored = StoredRobot {
-                    model: member.model.clone(),
-                    start_hint: member.start_hint,
-                    last_known,
-                };
-                changes.push(Change::write(format!("robot/{index}"), &stored));
+        let mut due = Vec::new();
+        for (index, member) in self.members.iter().enumerate() {
+            match (member.stored, self.last_known(RobotId(index as u32))) {
+                (Some(stored), now) if stored == now => {}
+                (Some(Some(_)), Some(_)) if !is_last => self.strayed.insert(index),
+                _ => due.push(index),
             }
+        }
+        due.extend(std::iter::from_fn(|| self.strayed.pop()).take(MOST_STRAYED));
+        for index in due {
+            let (last_known, member) =
+                (self.last_known(RobotId(index as u32)), &mut self.members[index]);
+            member.stored = Some(last_known);
+            let stored = StoredRobot {
+                model: member.model.clone(),
+                start_hint: member.start_hint,
+                last_known,
+            };
+            changes.push(Change::write(format!("robot/{index}"), &stored));
         }
         changes
     }
@@ -55,7 +68,13 @@ impl Mapper {
                 return Err(damaged(format!("robot/{index}")));
             }
             let outline = Arc::new(model.outline.clone());
-            mapper.members.push(Member { model, outline, start_hint, stored: Some(last_known) });
+            mapper.members.push(Member {
+                model,
+                outline,
+                start_hint,
+                stored: Some(last_known),
+                clock_offset: 0.0,
+            });
             mapper.enlist(RobotId(index), last_known);
         }
         for map in mapper.atlas.maps() {

@@ -6,7 +6,8 @@ use super::{Mapper, Phase};
 use crate::geometry::Outline;
 use crate::slam::task::{Done, Job, Outcome, Task};
 use crate::slam::tracking::Teammate;
-use crate::slam::types::{Location, RobotId};
+use crate::slam::types::{Backlog, Location, RobotId};
+use crate::slam::vicinity::{CROWD, Vicinity};
 use crate::slam::{lidar, short};
 
 /// Metres. Teammates further off are drawn like any passer-by.
@@ -49,6 +50,15 @@ impl Mapper {
         }
     }
 
+    /// How much work is waiting.
+    pub fn backlog(&self) -> Backlog {
+        let scans: usize = self.lidars.values().map(lidar::Robot::waiting_scans).sum();
+        Backlog {
+            scans: scans + self.short.waiting_scans(),
+            searches: self.backend.waiting_searches(),
+        }
+    }
+
     /// Queues the last searches, optimisation and drawing. Run tasks until there are none.
     pub fn finish(&mut self) {
         self.phase = Phase::Flushing;
@@ -58,6 +68,12 @@ impl Mapper {
     }
 
     fn next_job(&mut self) -> Option<Job> {
+        if self.members.len() > CROWD && self.crowd.is_stale(self.atlas.now) {
+            let robots = (0..self.members.len() as u32).map(RobotId);
+            let located =
+                robots.filter_map(|id| self.locate(id).map(|at| (at.map, at.pose.position(), id)));
+            self.crowd = Vicinity::new(self.atlas.now, located);
+        }
         if let Some(job) = self.next_lidar_job() {
             return Some(Job::Lidar(job));
         }
@@ -68,7 +84,9 @@ impl Mapper {
                 .map(|(id, location)| (location, members[id.0 as usize].outline.clone()))
                 .collect()
         };
-        let context = short::Context { atlas, gallery: &self.gallery, lidar_robots: &lidar_robots };
+        let crowd = (members.len() > CROWD).then_some(&self.crowd);
+        let context =
+            short::Context { atlas, gallery: &self.gallery, crowd, lidar_robots: &lidar_robots };
         if let Some(job) = self.short.next_job(&context) {
             return Some(Job::Short(job));
         }
@@ -81,7 +99,7 @@ impl Mapper {
             phase => phase == Phase::Finished,
         };
         is_wanted
-            .then(|| self.gallery.next_job(&self.atlas, self.phase == Phase::Finished))?
+            .then(|| self.gallery.next_job(&mut self.atlas, self.phase == Phase::Finished))?
             .map(Job::Drawing)
     }
 
@@ -108,18 +126,21 @@ impl Mapper {
         let Some(own) = self.locate(robot).filter(|_| !self.care.offline) else {
             return Vec::new();
         };
-        let others = (0..).map(RobotId).zip(&self.members).filter(|&(id, _)| id != robot);
-        let teammate = |(id, member): (RobotId, &super::Member)| {
+        let others = match self.members.len() {
+            count @ ..=CROWD => (0..count as u32).map(RobotId).collect(),
+            _ => self.crowd.near(own.map, own.pose.position(), TEAMMATE_RANGE),
+        };
+        let teammate = |id: RobotId| {
             let Location { map, pose, sigma_m, .. } = self.locate(id)?;
             let is_near =
                 map == own.map && pose.position().distance(own.pose.position()) < TEAMMATE_RANGE;
             is_near.then(|| Teammate {
                 pose: own.correction.to(pose),
-                outline: member.outline.clone(),
+                outline: self.members[id.0 as usize].outline.clone(),
                 sigma_m,
             })
         };
-        others.filter_map(teammate).collect()
+        others.into_iter().filter(|&id| id != robot).filter_map(teammate).collect()
     }
 
     /// Goes on to the next step of finishing, if the last is done.

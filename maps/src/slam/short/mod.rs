@@ -23,11 +23,13 @@ use survey::Survey;
 use super::atlas::{Atlas, Stage};
 use super::drawing::Gallery;
 use super::estimate::Estimate;
+use super::rota::Rota;
 use super::store::{Records, damaged};
 use super::types::{
     Anchor, Change, Landmark, Location, MapId, MergeId, RestoreError, RobotId, RobotModel,
 };
-use crate::geometry::{Map, Odom, Outline, Pose, Timestamp};
+use super::vicinity::Vicinity;
+use crate::geometry::{Map, Odom, Outline, Point, Pose, Timestamp};
 use crate::localise::{SensorModel, fuse};
 use crate::sensing::Scan;
 
@@ -37,6 +39,8 @@ const RECORD: &str = "short-robot";
 pub(super) struct Context<'a> {
     pub atlas: &'a Atlas,
     pub gallery: &'a Gallery,
+    /// Where all robots are, if they are too many to go through.
+    pub crowd: Option<&'a Vicinity<RobotId>>,
     /// The lidar robots that are located, made on demand.
     pub lidar_robots: &'a dyn Fn() -> Vec<(Location, Arc<Outline>)>,
 }
@@ -59,14 +63,17 @@ pub(super) struct ShortSighted {
     /// What their records say.
     stored: BTreeMap<RobotId, Stored>,
     stops: Stops,
+    /// Where the stops are, in a crowd.
+    nearby: Vicinity<Key>,
     /// The robots that have enough input for a job.
     ready: BTreeSet<RobotId>,
     /// Those that may be due to be looked for in another map.
-    seeking: BTreeSet<RobotId>,
+    seeking: Rota<RobotId>,
     /// Those whose stops are due to be straightened.
-    crooked: BTreeSet<RobotId>,
+    crooked: Rota<RobotId>,
     /// Searching and straightening move whole maps, so only one such job is out at a time.
     is_revising: bool,
+    may_seek: bool,
     is_finishing: bool,
     pub model: SensorModel,
     pub keep_trajectories: bool,
@@ -121,6 +128,15 @@ impl ShortSighted {
         !self.is_revising && self.robots.values().all(|robot| robot.tracker.is_some())
     }
 
+    /// The scans that have come while their robots' jobs are out.
+    pub fn waiting_scans(&self) -> usize {
+        self.robots
+            .values()
+            .filter(|robot| robot.tracker.is_none())
+            .map(|robot| robot.waiting.len())
+            .sum()
+    }
+
     /// The robot started at about `place`. It comes once both robots have reported odometry.
     pub fn hint_start(&mut self, id: RobotId, place: Anchor, atlas: &mut Atlas) {
         if let Some((robot, start)) = self.robots.get_mut(&id).zip(atlas.start_of(id)) {
@@ -172,16 +188,24 @@ impl ShortSighted {
 
     /// Called very often, so it is cheap when there is nothing to do.
     pub fn next_job(&mut self, context: &Context) -> Option<Job> {
+        if context.crowd.is_some()
+            && !self.ready.is_empty()
+            && self.nearby.is_stale(context.atlas.now)
+        {
+            self.nearby = Vicinity::new(context.atlas.now, self.stops.places(context.atlas));
+        }
         while let Some(id) = self.ready.pop_first() {
             if let Some(job) = self.track_job(id, context) {
                 return Some(Job::Track(job));
             }
         }
         while !self.is_revising {
-            let job = match self.seeking.pop_first() {
+            // In a crowd someone is always seeking, so the two kinds of job take turns.
+            self.may_seek = !self.may_seek || context.crowd.is_none() || self.crooked.is_empty();
+            let job = match self.may_seek.then(|| self.seeking.pop()).flatten() {
                 Some(id) => self.search_job(id, context).map(Job::Search),
                 None => {
-                    let id = self.crooked.pop_first()?;
+                    let id = self.crooked.pop()?;
                     self.straighten_job(id, context).map(Job::Straighten)
                 }
             };
@@ -269,6 +293,32 @@ impl ShortSighted {
             restored.stored.insert(RobotId(id), stored);
         }
         Ok(restored)
+    }
+
+    /// Of the [placed stops](Self::placed_stops), at least those within `radius` of robot `id`.
+    fn stops_around<'a>(
+        &'a self,
+        id: RobotId,
+        (map, here): (MapId, Point<Map>),
+        radius: f64,
+        context: &Context<'a>,
+    ) -> Vec<(Key, Pose<Map>, &'a Stop)> {
+        if context.crowd.is_none() {
+            return self.placed_stops(map, context.atlas).collect();
+        }
+        // Its own newest stops are not in the index yet, and matter most.
+        let mut stops: Vec<_> = self.stops.of_robot(id, map, context.atlas).collect();
+        let near = self.nearby.near(map, here, radius);
+        for keys in near.chunk_by(|a, b| a.0 == b.0) {
+            if keys[0].0 != id && !self.robots.get(&keys[0].0).is_some_and(Robot::is_on_trust) {
+                stops.extend(keys.iter().filter_map(|&key| {
+                    let stop = self.stops.get(key)?;
+                    let (_, pose) = context.atlas.resolve(stop.place).filter(|it| it.0 == map)?;
+                    Some((key, pose, stop))
+                }));
+            }
+        }
+        stops
     }
 
     /// The stops in `map`, but for those of robots that only a hint has placed there.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::retied;
-use crate::geometry::{Body, Map, Pose};
+use crate::geometry::{Body, Map, Point, Pose};
 use crate::grid::Grid;
 use crate::localise::{Backdrop, Patch, SensorModel};
 use crate::slam::atlas::{Atlas, Sketch};
@@ -92,6 +92,7 @@ pub(super) fn show_draft(
     atlas: &mut Atlas,
 ) {
     show(DRAFTS + u64::from(robot.0), place, drawing, atlas);
+    atlas.defer_sketch(DRAFTS + u64::from(robot.0));
 }
 
 /// Names a stop: its robot, and a number that grows with time.
@@ -168,6 +169,15 @@ impl Stops {
         atlas: &Atlas,
     ) -> impl Iterator<Item = (Key, Pose<Map>, &Stop)> {
         atlas.robots_of(map).into_iter().flat_map(move |robot| self.of_robot(robot, map, atlas))
+    }
+
+    /// Where every stop is.
+    pub fn places(&self, atlas: &Atlas) -> impl Iterator<Item = (MapId, Point<Map>, Key)> {
+        self.by_robot.iter().flat_map(move |(&robot, stops)| {
+            stops.iter().filter_map(move |(&number, stop)| {
+                atlas.resolve(stop.place).map(|(map, pose)| (map, pose.position(), (robot, number)))
+            })
+        })
     }
 
     /// Ties a robot's stops and sketches to `holder`.

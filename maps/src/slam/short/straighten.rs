@@ -20,6 +20,8 @@ use crate::slam::types::{MapId, RobotId};
 
 /// The stops that one job takes, while the robots are at work and at the end.
 const MOST_STOPS: (usize, usize) = (100, 1000);
+/// In a crowd, it need not look for them further than this many metres from the robot.
+const FURTHEST_STOP: f64 = 6.0;
 /// Each stop is matched to this many of the earlier ones: half the nearest, half the oldest.
 const MOST_PARTNERS: usize = 12;
 /// With no survey, this many of the oldest stops stay put. The first alone may have heard too little.
@@ -169,7 +171,8 @@ impl ShortSighted {
         let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
         robot.stops_unstraightened = 0;
         let (map, here) = atlas.resolve(robot.place.filter(|_| !robot.is_on_trust())?)?;
-        let entries = self.placed_stops(map, atlas).map(|(key, pose, stop)| {
+        let around = self.stops_around(id, (map, here.position()), FURTHEST_STOP, context);
+        let entries = around.into_iter().map(|(key, pose, stop)| {
             let fix = stop.fix.and_then(|fix| {
                 let (_, pose) = atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
                 Some((pose, information(fix.sigma_m.hypot(0.02), fix.sigma_rad.hypot(0.02))))

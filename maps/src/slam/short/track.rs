@@ -113,7 +113,9 @@ impl ShortSighted {
             let lead = map.and_then(|map| robot.quest.lead(map, context.atlas));
             lead.is_some_and(|(_, clue, _)| clue.is_stated)
         };
-        around.has_strangers = survey.is_none() && self.robots.values().any(is_apart);
+        // In a crowd there is always someone.
+        around.has_strangers =
+            survey.is_none() && (context.crowd.is_some() || self.robots.values().any(is_apart));
         if !is_on_trust {
             around.grid = Some(grid.clone());
             around.survey = survey.as_ref().map(|survey| survey.grid.clone());
@@ -147,14 +149,18 @@ impl ShortSighted {
                 own.filter(|(.., stop)| robot.root.is_some_and(|it| it.node == stop.place.node))
                     .collect()
             }
-            None => self.placed_stops(map, context.atlas).collect(),
+            None => self.stops_around(id, (map, here), reach + 1.5, context),
         };
         stops.retain(|(_, pose, _)| distance(*pose) < reach + 1.5);
         stops.sort_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
         stops.truncate(MOST_NEARBY);
         stops.sort_by_key(|((_, number), ..)| *number);
 
-        let mates = context.atlas.robots_of(map).into_iter().filter(|&other| other != id);
+        let mates = match context.crowd {
+            Some(crowd) => crowd.near(map, here, TEAMMATE_RANGE),
+            None => context.atlas.robots_of(map).into_iter().collect(),
+        };
+        let mates = mates.into_iter().filter(|&other| other != id);
         let short = mates.filter_map(|other| {
             let robot = self.robots.get(&other)?;
             Some((robot.locate(context.atlas)?, robot.radius))
