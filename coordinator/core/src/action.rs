@@ -63,6 +63,17 @@ impl Task {
         }
     }
 
+    /// What sort of work it is, in a word, for metrics.
+    pub fn kind(&self) -> &'static str {
+        match &*self.0 {
+            Work::Mapping(task) => task.kind(),
+            Work::Chart(_) => "chart",
+            Work::Route(_) => "route",
+            Work::Survey(_) => "survey",
+            Work::Untangle(_) => "untangle",
+        }
+    }
+
     /// Does the work.
     pub fn run(self) -> Outcome {
         Outcome(Box::new(match *self.0 {

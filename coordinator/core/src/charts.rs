@@ -10,6 +10,7 @@ use fleet_maps::slam::{Anchor, MapId, Mapper};
 use serde::{Deserialize, Serialize};
 
 use crate::action::Work;
+use crate::robot::{Errand, Robot};
 use crate::site::Site;
 
 /// A map is prepared anew at most once a second, and a large one at most this many cells a second.
@@ -17,6 +18,8 @@ const CELLS_PER_SECOND: f64 = 200_000.0;
 
 /// The longest that even a large map's changes wait, in seconds.
 const SLOWEST_REFRESH: f64 = 4.0;
+/// Of more maps than this, only those are prepared in which a robot has work or a dock.
+const MOST_KEPT_READY: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct Charts {
@@ -101,9 +104,19 @@ impl Charts {
 }
 
 /// Starts preparing those of `maps` that have changed, and forgets the others.
-pub(crate) fn refresh(site: &mut Site, maps: &BTreeSet<MapId>) {
+pub(crate) fn refresh(site: &mut Site, maps: &BTreeSet<MapId>, robots: &[Robot]) {
+    let mut maps = maps.clone();
+    if maps.len() > MOST_KEPT_READY {
+        let working = robots
+            .iter()
+            .filter(|robot| robot.errand != Errand::Idle)
+            .filter_map(|robot| robot.vehicle.map());
+        let with_docks =
+            site.docks.all().filter_map(|dock| Some(site.mapper.resolve(dock.anchor)?.0));
+        maps = working.chain(with_docks).filter(|map| maps.contains(map)).collect();
+    }
     site.charts.charts.retain(|map, _| maps.contains(map));
-    for &map in maps {
+    for map in maps {
         let Some(grid) = site.mapper.grid(map) else { continue };
         let source = (site.mapper.revision(map), site.charts.zone_edits);
         let pause =

@@ -14,6 +14,7 @@ mod docks;
 mod energy;
 mod exploration;
 mod jobs;
+mod overload;
 mod refusal;
 mod robot;
 mod routing;
@@ -25,6 +26,7 @@ mod traffic;
 
 pub use action::{Action, Outcome, Task};
 pub use coordinator::Coordinator;
+pub use overload::Strain;
 pub use refusal::Refusal;
 pub use setup::{MAX_DOCKS, MAX_OPEN_JOBS, MAX_ROBOTS, MAX_ZONES, RobotSetup, Settings};
 pub use storage::{Change, RestoreError};

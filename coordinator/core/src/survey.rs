@@ -1,5 +1,6 @@
 //! The regular search outwards from every robot, which finds its way home and its best frontier.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -28,6 +29,10 @@ const SQUEEZE: f64 = 10.0;
 
 /// The number of docks that a robot keeps its way to.
 const NEAREST_DOCKS: usize = 16;
+/// The spots that one survey's members search between them, and the fewest that each does: 80 m².
+/// A team of eight searches all of 5,000 m². In a larger one, the ways to far places are estimated.
+const SEARCHED: usize = 1_000_000;
+const LEAST_SEARCHED: usize = 2_000;
 
 /// The last survey of each map.
 #[derive(Default)]
@@ -54,6 +59,14 @@ struct Member {
     start: Pose<Map>,
     staging: Point<Bay>,
     explorer: Option<Explorer>,
+}
+
+/// The searches that members of one build share.
+struct Kin {
+    build: (Traveller, Point<Bay>),
+    /// Whole searches, one for each part of the map that such members are in.
+    guides: Vec<Arc<Reach>>,
+    from_docks: OnceCell<Reach>,
 }
 
 pub(crate) struct Findings {
@@ -150,30 +163,62 @@ fn member(
 impl Survey {
     pub fn run(self) -> Findings {
         let mut scout = self.brief.as_ref().map(|brief| Scout::new(&self.terrain, brief));
-        let mut ways_home = Vec::new();
+        let (mut ways_home, mut kins) = (Vec::new(), Vec::<Kin>::new());
+        let share = (SEARCHED / self.members.len().max(1)).max(LEAST_SEARCHED);
+        let share = (share < self.terrain.spot_count()).then_some(share);
         for member in &self.members {
             let planner = Planner::new(&self.terrain, member.traveller, member.start, &[]);
-            let reach = planner.reach();
+            let kin = Kin::of(member, &mut kins);
+            let reach = kin.reach(&planner, share);
             let stagings: Vec<_> =
                 self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
+            let from_docks = || {
+                let points: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
+                kin.from_docks.get_or_init(|| planner.reach_from(&points))
+            };
             let beside = |&(id, point): &(DockId, Point<Map>)| {
                 Some((id, reach.spot_beside(&self.terrain, point)?))
             };
             let reached: Vec<_> = stagings.iter().filter_map(beside).collect();
-            let ways = ways_home_of(member, &reach, &reached, &stagings);
+            let mut ways = ways_home_of(member, &reach, &reached, &stagings);
+            if reached.iter().any(|(_, spot)| reach.is_estimated(spot)) {
+                // A battery must not hang on a guess that is too short.
+                let here = from_docks().spot_beside(&self.terrain, member.start.position());
+                let least = here.and_then(|spot| from_docks().length_to(&spot)).unwrap_or(0.0);
+                ways.iter_mut().for_each(|(_, metres)| *metres = metres.max(least));
+            }
             if let (Some(scout), Some(explorer)) = (&mut scout, &member.explorer) {
-                let stagings: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
                 let bearings = Bearings {
                     reach: &reach,
                     way_home: ways.first().map(|&(_, metres)| metres),
                     is_shut_in: !reached.is_empty()
                         && reached.iter().all(|(_, spot)| reach.is_squeezed(spot)),
                 };
-                scout.appraise(explorer, &bearings, || planner.reach_from(&stagings));
+                scout.appraise(explorer, &bearings, from_docks);
             }
             ways_home.push((member.index, ways));
         }
         Findings { map: self.map, begun: self.begun, ways_home, round: scout.map(Scout::conclude) }
+    }
+}
+
+impl Kin {
+    fn of<'a>(member: &Member, kins: &'a mut Vec<Self>) -> &'a mut Self {
+        let build = (member.traveller, member.staging);
+        match kins.iter().position(|kin| kin.build == build) {
+            Some(index) => &mut kins[index],
+            None => kins.push_mut(Self { build, guides: Vec::new(), from_docks: OnceCell::new() }),
+        }
+    }
+
+    /// With a `share`, only that many spots are searched if another member's search can guide.
+    fn reach(&mut self, planner: &Planner<'_>, share: Option<usize>) -> Arc<Reach> {
+        if let Some(near) = self.guides.iter().find_map(|guide| planner.reach_near(share?, guide)) {
+            return Arc::new(near);
+        }
+        let whole = Arc::new(planner.reach());
+        self.guides.extend(share.map(|_| whole.clone()));
+        whole
     }
 }
 

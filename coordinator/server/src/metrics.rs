@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicU64;
 
+use fleet_core::Strain;
 use fleet_proto::v1;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
@@ -17,7 +18,7 @@ type Gauges = Family<[(&'static str, String); 1], Gauge<f64, AtomicU64>>;
 pub struct Metrics {
     pub reports: Counter,
     pub open_tasks: Gauge,
-    pub task_seconds: Histogram,
+    pub task_seconds: Family<[(&'static str, &'static str); 1], Histogram>,
     pub commit_seconds: Histogram,
 }
 
@@ -27,7 +28,7 @@ impl Default for Metrics {
         Self {
             reports: Counter::default(),
             open_tasks: Gauge::default(),
-            task_seconds: durations(),
+            task_seconds: Family::new_with_constructor(durations),
             commit_seconds: durations(),
         }
     }
@@ -35,9 +36,9 @@ impl Default for Metrics {
 
 impl Metrics {
     /// Everything, in the OpenMetrics text format.
-    pub fn render(&self, service: &FleetService, jobs: &[v1::Job]) -> String {
+    pub fn render(&self, service: &FleetService, jobs: &[v1::Job], strain: Strain) -> String {
         let mut registry = Registry::with_prefix("fleet");
-        self.describe_server(&mut registry, service);
+        self.describe_server(&mut registry, service, strain);
         describe_fleet(&mut registry, service, jobs);
         let mut text = String::new();
         // Writing to a string cannot fail.
@@ -45,19 +46,21 @@ impl Metrics {
         text
     }
 
-    fn describe_server(&self, registry: &mut Registry, service: &FleetService) {
+    fn describe_server(&self, registry: &mut Registry, service: &FleetService, strain: Strain) {
         let failing = service.board.store_fault.borrow().is_some();
         for (name, help, value) in [
             ("hosts", "Driver hosts that are joined", service.hosts.count()),
             ("streams", "Open streams to clients", service.streams.count()),
             ("report_backlog_bytes", "Reports waiting for the core", service.inbox.link_bytes()),
+            ("scan_backlog", "Scans waiting to be matched", strain.waiting_scans),
+            ("search_backlog", "Searches for loops and merges waiting", strain.waiting_searches),
             ("store_failing", "1 while the site cannot be stored", failing.into()),
         ] {
             registry.register(name, help, ConstGauge::new(value as i64));
         }
-        let shed = ConstCounter::new(service.inbox.shed_scans());
+        let shed = ConstCounter::new(service.inbox.shed_scans() + strain.shed_scans);
         let events = ConstCounter::new(service.board.history.last_sequence());
-        registry.register("shed_scans", "Scans dropped before they reached the core", shed);
+        registry.register("shed_scans", "Scans dropped under overload", shed);
         registry.register("events", "Events in the life of the site", events);
         registry.register("reports", "Reports that the core has taken", self.reports.clone());
         registry.register("open_tasks", "Tasks waiting or running", self.open_tasks.clone());

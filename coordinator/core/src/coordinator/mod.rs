@@ -15,6 +15,7 @@ use fleet_proto::v1::{event::Topic, job::State};
 use crate::action::{Done, Note, Work};
 use crate::exploration::Exploration;
 use crate::jobs::{self, Book};
+use crate::overload::Overload;
 use crate::robot::{Errand, Roster};
 use crate::site::Site;
 use crate::storage::{Ledger, Stored};
@@ -39,6 +40,7 @@ pub struct Coordinator {
     exploration: Exploration,
     surveys: Surveys,
     jams: Jams,
+    overload: Overload,
     /// The reason for an emergency stop of all robots, which also holds those that join later.
     all_stopped: Option<String>,
     ledger: Ledger,
@@ -85,6 +87,7 @@ impl Coordinator {
             exploration,
             surveys,
             jams,
+            overload: Overload::default(),
             all_stopped,
             ledger,
             last_tick,
@@ -124,10 +127,11 @@ impl Coordinator {
         self.last_tick = Some(now);
         self.ledger.touch();
         self.take_stock();
+        self.overload.warn(&self.robots, &mut self.site);
         let Self { site, robots, jobs, exploration, surveys, jams, .. } = self;
         let driven = robots.iter().filter(|robot| robot.vehicle.model.is_mobile());
         let maps: BTreeSet<_> = driven.filter_map(|robot| robot.vehicle.map()).collect();
-        charts::refresh(site, &maps);
+        charts::refresh(site, &maps, robots);
 
         let review = site.since(self.last_review) >= REVIEW;
         if review {
@@ -243,11 +247,7 @@ impl Coordinator {
                 Note::warning(Topic::Map, "does not know where it is").robot(name(*id))
             }
             slam::Event::Found(id) => Note::info(Topic::Map, "knows where it is").robot(name(*id)),
-            slam::Event::Shedding { robot, scans } => Note::warning(
-                Topic::System,
-                format!("{scans} scans were shed: mapping cannot keep up"),
-            )
-            .robot(name(*robot)),
+            slam::Event::Shedding { robot, scans } => return self.overload.note(*robot, *scans),
             _ => return,
         };
         self.site.tell(note);

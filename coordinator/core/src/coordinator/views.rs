@@ -1,5 +1,6 @@
 //! The coordinator's state as operators see it.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use fleet_maps::geometry::{Map, Pose, Timestamp};
@@ -8,6 +9,7 @@ use fleet_maps::slam::{Location, MapId};
 use fleet_proto::v1::{self, robot::State};
 
 use super::Coordinator;
+use crate::Strain;
 use crate::energy::{Budget, Current};
 use crate::robot::{Activity, Errand, Robot};
 use crate::site::shown;
@@ -36,12 +38,20 @@ impl Coordinator {
     pub fn site(&self) -> v1::Site {
         let (mapper, maps) = (&self.site.mapper, self.site.mapper.maps());
         let name = |robot: &Robot| robot.name().to_owned();
+        let (mut by_mapped, mut by_map) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
+        for robot in self.robots.iter() {
+            by_mapped.extend(robot.vehicle.mapped.map(|id| (id, robot)));
+            if let Some(location) = self.locate(robot) {
+                by_map.entry(location.map).or_default().push(name(robot));
+            }
+        }
+        let map_view = |&map: &MapId| self.map_view(map, by_map.remove(&map).unwrap_or_default());
         let merges = mapper.merges().into_iter().map(|merge| v1::Merge {
             id: merge.id.0.into(),
             robots: merge
                 .robots
                 .iter()
-                .filter_map(|&id| self.robots.by_mapped(id))
+                .filter_map(|&id| by_mapped.get(&id).copied())
                 .map(name)
                 .collect(),
             score: merge.score,
@@ -65,13 +75,18 @@ impl Coordinator {
             })
         });
         v1::Site {
-            maps: maps.iter().filter_map(|&map| self.map_view(map)).collect(),
+            maps: maps.iter().filter_map(map_view).collect(),
             merges: merges.collect(),
             docks: docks.collect(),
             zones: zones.collect(),
             frontiers: self.exploration.frontiers(&self.robots),
             landmarks: landmarks.collect(),
         }
+    }
+
+    /// How well mapping keeps up.
+    pub fn strain(&self) -> Strain {
+        self.overload.strain(&self.site)
     }
 
     /// The cells of the map with this [`v1::MapInfo::id`].
@@ -91,12 +106,9 @@ impl Coordinator {
         self.site.mapper.locate(robot.vehicle.mapped?)
     }
 
-    fn map_view(&self, map: MapId) -> Option<v1::MapInfo> {
+    fn map_view(&self, map: MapId, robots: Vec<String>) -> Option<v1::MapInfo> {
         let grid = self.site.mapper.grid(map)?;
-        let (layout, free) =
-            (grid.layout(), grid.values().iter().filter(|cell| cell.is_free()).count());
-        let members =
-            self.robots.iter().filter(|robot| self.locate(robot).is_some_and(|at| at.map == map));
+        let layout = grid.layout();
         Some(v1::MapInfo {
             id: map.0.into(),
             revision: self.site.mapper.revision(map),
@@ -104,8 +116,8 @@ impl Coordinator {
             origin: Some(layout.origin().position().into()),
             width: layout.width() as u32,
             height: layout.height() as u32,
-            free_area: free as f64 * layout.resolution().powi(2),
-            robots: members.map(|robot| robot.name().to_owned()).collect(),
+            free_area: grid.free_area(),
+            robots,
         })
     }
 

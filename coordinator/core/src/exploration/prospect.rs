@@ -1,5 +1,7 @@
 //! What one explorer would make of one frontier: where it would stand, how soon, and what it would see.
 
+use std::cell::OnceCell;
+
 use fleet_maps::geometry::{Map, Point, Pose};
 use fleet_maps::planning::{Frontier, Outlook, Reach, Spot, Terrain};
 
@@ -45,6 +47,8 @@ pub(super) struct Sight {
     /// The share of the outlook that a visit is expected to show.
     promise: f64,
     viewpoints: Vec<Spot>,
+    /// The same, nearest to the frontier first.
+    by_closeness: OnceCell<Vec<Spot>>,
     close_looks: Vec<Look>,
     peeps: Vec<Look>,
 }
@@ -74,6 +78,7 @@ impl Sight {
             outlook: Some(outlook),
             promise: promise(frontier, brief),
             viewpoints: if matters { viewpoints(frontier, terrain) } else { Vec::new() },
+            by_closeness: OnceCell::new(),
             close_looks: looks(true, UNMOVED),
             peeps: looks(false, FURTHEST_VIEW / 2.0),
         }
@@ -86,6 +91,7 @@ impl Sight {
             outlook: None,
             promise: promise(frontier, brief),
             viewpoints,
+            by_closeness: OnceCell::new(),
             close_looks: Vec::new(),
             peeps: Vec::new(),
         }
@@ -143,6 +149,14 @@ impl Sight {
         })
     }
 
+    fn by_closeness(&self) -> &[Spot] {
+        self.by_closeness.get_or_init(|| {
+            let mut spots = self.viewpoints.clone();
+            spots.sort_by_cached_key(|spot| spot.position.distance(self.frontier.centre).to_bits());
+            spots
+        })
+    }
+
     fn area_seen(&self, sight: f64, distance: f64) -> f64 {
         if distance < CLOSE {
             self.area_within(sight)
@@ -184,6 +198,10 @@ impl Sight {
                     + if distance < CLOSE { 0.0 } else { 1e4 },
             ))
         };
+        // An estimate cannot tell the ways to a frontier's viewpoints apart.
+        if self.viewpoints.first().is_some_and(|spot| bearings.reach.is_estimated(spot)) {
+            return self.by_closeness().iter().find_map(score).map(|(spot, _)| spot);
+        }
         self.viewpoints
             .iter()
             .filter_map(score)

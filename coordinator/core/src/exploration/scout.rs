@@ -114,11 +114,11 @@ impl<'a> Scout<'a> {
     }
 
     /// `from_docks` is called only if the battery is low enough for the way back to matter.
-    pub fn appraise(
+    pub fn appraise<'r>(
         &mut self,
         explorer: &'a Explorer,
         bearings: &Bearings<'_>,
-        from_docks: impl FnOnce() -> Reach,
+        from_docks: impl FnOnce() -> &'r Reach,
     ) {
         let mut prospects: Vec<_> = self
             .sights
@@ -180,8 +180,7 @@ impl<'a> Scout<'a> {
                 .map(|(e, _)| e.index)
                 .collect(),
             shut_doors: shut_doors.unwrap_or_default(),
-            known_area: grid.values().iter().filter(|cell| cell.is_free()).count() as f64
-                * grid.layout().resolution().powi(2),
+            known_area: grid.free_area(),
             open_area: open.map(|(sight, _)| sight.area_within(3.0)).sum(),
             legacy,
             frontiers,

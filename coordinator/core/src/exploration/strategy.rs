@@ -98,28 +98,40 @@ fn choose_spread(
     for &(target, sight) in taken {
         write_off(&mut unseen, target, sight);
     }
-    let worths: Vec<_> = bidders.iter().map(|bidder| worths(bidder, bidders, centres)).collect();
+    let soonest: Vec<_> = (0..centres.len()).map(|index| soonest(bidders, index)).collect();
+    let worths: Vec<_> = bidders.iter().map(|bidder| worths(bidder, &soonest, centres)).collect();
+    let best_for =
+        |robot: usize, unseen: &[f64]| bidders[robot].best_by(|i, _| worths[robot][i] * unseen[i]);
+    let mut offers: Vec<_> =
+        (0..bidders.len()).filter_map(|robot| Some((robot, best_for(robot, &unseen)?))).collect();
     let mut choices = vec![None; bidders.len()];
     loop {
-        let waiting = (0..bidders.len()).filter(|&robot| choices[robot].is_none());
-        let offers = waiting.filter_map(|robot| {
-            Some((robot, bidders[robot].best_by(|i, _| worths[robot][i] * unseen[i])?))
-        });
-        let best =
-            offers.filter(|(_, (_, worth))| *worth > 0.0).max_by(|a, b| a.1.1.total_cmp(&b.1.1));
-        let Some((robot, (frontier, _))) = best else { return choices };
+        offers.retain(|&(robot, (_, worth))| worth > 0.0 && choices[robot].is_none());
+        let best = offers.iter().max_by(|a, b| a.1.1.total_cmp(&b.1.1));
+        let Some(&(robot, (frontier, _))) = best else { return choices };
         choices[robot] = Some(frontier);
         write_off(&mut unseen, centres[frontier], bidders[robot].sight);
+        // Worths only fall, so an offer that has kept its own is still that robot's best.
+        for (robot, offer) in &mut offers {
+            if worths[*robot][offer.0] * unseen[offer.0] < offer.1 {
+                *offer = best_for(*robot, &unseen).unwrap_or(*offer);
+            }
+        }
     }
 }
 
-fn worths(bidder: &Bidder, all: &[Bidder], centres: &[Point<Map>]) -> Vec<f64> {
+/// The seconds of the three robots that could be at a frontier first.
+fn soonest(bidders: &[Bidder], index: usize) -> [f64; 3] {
+    let times = bidders.iter().filter_map(|bidder| Some(bidder.bids[index]?.seconds));
+    times.fold([f64::INFINITY; 3], |[a, b, c], time| {
+        [a.min(time), b.min(a.max(time)), c.min(b.max(time))]
+    })
+}
+
+fn worths(bidder: &Bidder, soonest: &[[f64; 3]], centres: &[Point<Map>]) -> Vec<f64> {
     let worth = |(index, bid): (usize, &Option<Bid>)| {
         let Some(bid) = bid else { return 0.0 };
-        let is_nearer = |other: &&Bidder| {
-            other.bids[index].is_some_and(|theirs| theirs.seconds < bid.seconds - 2.0)
-        };
-        let crowd = all.iter().filter(is_nearer).take(3).count();
+        let crowd = soonest[index].iter().filter(|&&theirs| theirs < bid.seconds - 2.0).count();
         let loyalty = if bidder.continues(centres[index]) { LOYALTY } else { 1.0 };
         loyalty * (1.0 - CROWDING).powi(crowd as i32) * (bid.area + 0.1).powf(AREA_WEIGHT)
             / (bid.seconds + VISIT)

@@ -101,7 +101,9 @@ impl Fleet for FleetService {
 
     async fn stop(&self, request: Request<v1::StopRequest>) -> Answer<v1::StopResponse> {
         let reason = stop_reason(&request.get_ref().reason, &Caller::of(&request)?.name);
+        let hold = self.hosts.halt(one_or_all(&request.get_ref().robot));
         self.ask(Kind::Stop, request, move |now, core, asked| {
+            let _until_the_core_knows = hold;
             core.stop(now, one_or_all(&asked.robot), &reason).map(|()| v1::StopResponse {})
         })
         .await

@@ -98,6 +98,8 @@ impl Engine {
             self.save();
         };
         self.hosts.halt_all();
+        // No task will be run any more, but this has all drafts stored.
+        self.core.finish_mapping();
         self.note(Severity::Info, "", "coordinator shutting down; robots halted".into());
         self.save();
         ending.and(self.writer.finish())

@@ -12,6 +12,9 @@ use crate::desk::{Inbox, Mail};
 use crate::lock;
 use crate::metrics::Metrics;
 
+/// The most urgent tasks that go ahead of another while no worker has such a one.
+const MOST_OVERTAKING: usize = 4;
+
 /// A worker for each core, and one more that long tasks may not occupy.
 pub struct Workers(Arc<Pool>);
 
@@ -26,8 +29,11 @@ struct Pool {
 struct Backlog<T> {
     urgent: VecDeque<T>,
     patient: VecDeque<T>,
-    /// How many more workers may take a task that is not urgent.
+    /// How many workers have a task that is not urgent, and how many may.
+    patient_workers: usize,
     patient_places: usize,
+    /// The urgent tasks that have gone first since the last that was not.
+    overtaken: usize,
     closed: bool,
 }
 
@@ -64,16 +70,17 @@ impl Drop for Workers {
 
 impl Pool {
     fn work(&self) {
+        give_way();
         while let Some((task, urgent)) = self.next() {
-            let start = Instant::now();
+            let (start, kind) = (Instant::now(), [("kind", task.kind())]);
             match catch_unwind(AssertUnwindSafe(|| task.run())) {
                 Ok(outcome) => self.inbox.put(Mail::Outcome(Box::new(outcome))),
                 Err(_) => self.inbox.put_first(Mail::TaskPanicked),
             }
-            self.metrics.task_seconds.observe(start.elapsed().as_secs_f64());
+            self.metrics.task_seconds.get_or_create(&kind).observe(start.elapsed().as_secs_f64());
             self.metrics.open_tasks.dec();
             if !urgent {
-                lock(&self.backlog).patient_places += 1;
+                lock(&self.backlog).patient_workers -= 1;
                 self.added.notify_one();
             }
         }
@@ -93,7 +100,14 @@ impl Pool {
 
 impl<T> Backlog<T> {
     fn new(patient_places: usize) -> Self {
-        Self { urgent: VecDeque::new(), patient: VecDeque::new(), patient_places, closed: false }
+        Self {
+            urgent: VecDeque::new(),
+            patient: VecDeque::new(),
+            patient_workers: 0,
+            patient_places,
+            overtaken: 0,
+            closed: false,
+        }
     }
 
     fn push(&mut self, urgent: bool, task: T) {
@@ -102,13 +116,25 @@ impl<T> Backlog<T> {
 
     /// The task to run next, and whether it is urgent.
     fn pop(&mut self) -> Option<(T, bool)> {
-        if let Some(task) = self.urgent.pop_front() {
+        // Under overload there is always something urgent, and yet the map must be drawn.
+        let is_starved = self.patient_workers == 0
+            && self.overtaken >= MOST_OVERTAKING
+            && !self.patient.is_empty();
+        if !is_starved && let Some(task) = self.urgent.pop_front() {
+            self.overtaken += 1;
             return Some((task, true));
         }
-        let places_left = self.patient_places.checked_sub(1)?;
-        let task = self.patient.pop_front()?;
-        self.patient_places = places_left;
+        let task = self.patient.pop_front_if(|_| self.patient_workers < self.patient_places)?;
+        (self.patient_workers, self.overtaken) = (self.patient_workers + 1, 0);
         Some((task, false))
+    }
+}
+
+/// Lowers this thread's priority, so that those which carry stops and commands get a core at once.
+fn give_way() {
+    // Elsewhere the whole process shares one priority.
+    if cfg!(target_os = "linux") {
+        let _ = rustix::process::nice(5);
     }
 }
 
@@ -127,5 +153,14 @@ mod tests {
         assert_eq!(backlog.pop(), None);
         backlog.push(true, "route");
         assert_eq!(backlog.pop(), Some(("route", true)));
+    }
+
+    #[test]
+    fn a_flood_of_urgent_tasks_does_not_starve_the_others() {
+        let mut backlog = Backlog::new(2);
+        (0..100).for_each(|_| backlog.push(true, "scan match"));
+        (0..2).for_each(|_| backlog.push(false, "drawing"));
+        let first_ten = (0..10).filter_map(|_| backlog.pop());
+        assert_eq!(first_ten.filter(|&(_, urgent)| !urgent).count(), 1);
     }
 }

@@ -19,6 +19,18 @@ pub struct Hosts {
     inbox: Arc<Inbox>,
 }
 
+/// Keeps robots that have been halted from being sent any move, until it is dropped.
+pub struct Hold {
+    sessions: Vec<Arc<Session>>,
+    robot: Option<String>,
+}
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        self.sessions.iter().for_each(|session| session.lift(self.robot.as_deref()));
+    }
+}
+
 impl Hosts {
     pub fn new(inbox: Arc<Inbox>) -> Self {
         Self { by_name: DashMap::new(), by_robot: DashMap::new(), door: Mutex::new(()), inbox }
@@ -31,13 +43,22 @@ impl Hosts {
         }
     }
 
+    /// Halts one robot, or all, without waiting for the core, which may be busy and knows no better
+    /// than to move them on. The hold is for until it does.
+    pub fn halt(&self, robot: Option<&str>) -> Hold {
+        let sessions = match robot {
+            Some(robot) => {
+                self.by_robot.get(robot).map(|session| session.clone()).into_iter().collect()
+            }
+            None => self.sessions(),
+        };
+        sessions.iter().for_each(|session| session.halt_and_hold(robot));
+        Hold { sessions, robot: robot.map(String::from) }
+    }
+
     /// Halts every robot and ends every session.
     pub fn halt_all(&self) {
-        for session in self.sessions() {
-            for robot in session.robots.iter().cloned() {
-                session
-                    .send(v1::Command { robot, kind: Some(v1::command::Kind::Halt(v1::Halt {})) });
-            }
+        for session in &self.halt(None).sessions {
             session.end(Status::unavailable("the coordinator is shutting down"));
         }
     }

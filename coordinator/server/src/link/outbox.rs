@@ -11,6 +11,8 @@ pub struct Outbox {
     halts: Newest,
     moves: Newest,
     others: Newest,
+    /// The stops that the core has yet to take in, each by its robot or `None` for all.
+    holds: Vec<Option<String>>,
 }
 
 /// A queue in which a robot's newer command takes the place of its older one.
@@ -22,6 +24,17 @@ struct Newest {
 }
 
 impl Outbox {
+    /// Lets no move out to one robot, or to any, until as many calls of [`lift`](Self::lift).
+    pub fn hold(&mut self, robot: Option<&str>) {
+        self.holds.push(robot.map(String::from));
+    }
+
+    pub fn lift(&mut self, robot: Option<&str>) {
+        if let Some(index) = self.holds.iter().position(|held| held.as_deref() == robot) {
+            self.holds.swap_remove(index);
+        }
+    }
+
     pub fn push(&mut self, command: v1::Command) {
         let Some(kind) = command.kind else { return };
         let queue = match kind {
@@ -31,6 +44,14 @@ impl Outbox {
                     *earlier = None;
                 }
                 &mut self.halts
+            }
+            Kind::Move(_)
+                if self
+                    .holds
+                    .iter()
+                    .any(|held| held.as_ref().is_none_or(|it| *it == command.robot)) =>
+            {
+                return;
             }
             Kind::Move(_) => &mut self.moves,
             _ => &mut self.others,

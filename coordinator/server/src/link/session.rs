@@ -62,6 +62,23 @@ impl Session {
         self.has_news.notify_one();
     }
 
+    /// Halts one of its robots, or all, and lets no move out to them until that is lifted.
+    pub fn halt_and_hold(&self, robot: Option<&str>) {
+        let mut outbox = lock(&self.outbox);
+        outbox.hold(robot);
+        for robot in
+            robot.map_or_else(|| self.robots.iter().cloned().collect(), |one| vec![one.to_owned()])
+        {
+            outbox.push(v1::Command { robot, kind: Some(v1::command::Kind::Halt(v1::Halt {})) });
+        }
+        drop(outbox);
+        self.has_news.notify_one();
+    }
+
+    pub fn lift(&self, robot: Option<&str>) {
+        lock(&self.outbox).lift(robot);
+    }
+
     /// Ends the session, once what is queued has been sent.
     pub fn end(&self, why: Status) {
         self.ending.send_modify(|ending| *ending = ending.take().or(Some(why)));

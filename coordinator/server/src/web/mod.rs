@@ -100,8 +100,14 @@ async fn report_health(
 
 async fn metrics(State((metrics, fleet)): State<(Arc<Metrics>, Arc<FleetService>)>) -> Response {
     const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-    match fleet.inbox.ask(Kind::Query, |_, core: &mut Coordinator| Ok(core.jobs())).await {
-        Ok(jobs) => ([(CONTENT_TYPE, OPEN_METRICS)], metrics.render(&fleet, &jobs)).into_response(),
+    match fleet
+        .inbox
+        .ask(Kind::Query, |_, core: &mut Coordinator| Ok((core.jobs(), core.strain())))
+        .await
+    {
+        Ok((jobs, strain)) => {
+            ([(CONTENT_TYPE, OPEN_METRICS)], metrics.render(&fleet, &jobs, strain)).into_response()
+        }
         Err(status) => refusal(&status),
     }
 }
