@@ -1,5 +1,6 @@
 //! Running the `fleet` program as a user would, for the tests that cross crates and processes.
 
+pub mod load;
 pub mod trials;
 
 mod process;
