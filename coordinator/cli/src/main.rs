@@ -10,6 +10,7 @@ mod output;
 mod results;
 mod scenario;
 mod stock;
+mod tag_files;
 mod toml_file;
 mod units;
 

@@ -57,6 +57,7 @@ pub fn print(report: &Report, folder: &Path, format: Format) -> anyhow::Result<(
     let mut lines = vec![headline(report)];
     lines.extend((!report.detail.is_empty()).then(|| printable(&report.detail)));
     lines.extend(report.sim.as_ref().map(mishaps));
+    lines.extend(report.sim.iter().flat_map(cameras));
     lines.extend([String::new(), robots(report), String::new()]);
     lines.push(match report.maps.first().map(|file| folder.join(file)) {
         Some(map) => {
@@ -78,6 +79,8 @@ fn headline(report: &Report) -> String {
     };
     let ending = match report.outcome {
         Outcome::Explored => "Explored in",
+        Outcome::Inspected => "Inspected the walls in",
+        Outcome::Collected => "Called on the tags in",
         Outcome::Failed => "Exploring failed after",
         Outcome::Stranded => "Every battery was flat after",
         Outcome::TimeLimit => "Reached the time limit of",
@@ -93,6 +96,20 @@ fn mishaps(sim: &SimReport) -> String {
     let (recharges, collisions) =
         (counted(recharges, "recharge"), counted(sim.collisions, "collision"));
     format!("{recharges}, {collisions}, {} stranded.", counted(sim.stranded, "robot"))
+}
+
+fn cameras(sim: &SimReport) -> impl Iterator<Item = String> {
+    let ceiling = sim.ceiling.as_ref().map(|it| {
+        let (poses, frames) = (counted(it.poses, "pose"), counted(it.frames, "frame"));
+        let (metres, degrees) = (it.rmse_m, it.rmse_rad.to_degrees());
+        format!("The ceiling gave {poses} in {frames}, with RMS errors of {metres:.3} m and {degrees:.1}°.")
+    });
+    let tags = sim.tags.as_ref().map(|it| {
+        let (found, placed, others) =
+            (it.found, counted(it.placed, "tag"), counted(it.spurious, "false one"));
+        format!("Found {found} of {placed}, each within {:.2} m, and {others}.", it.worst_m)
+    });
+    ceiling.into_iter().chain(tags)
 }
 
 fn robots(report: &Report) -> String {

@@ -6,6 +6,7 @@ use fleet_host::{Catalog, Table};
 
 static LINKED: &[&Table] = &[
     &fleet_driver_avr::DRIVER,
+    &fleet_driver_camera::DRIVER,
     &fleet_driver_nxt::DRIVER,
     &fleet_driver_pi::DRIVER,
     &fleet_driver_replay::DRIVER,

@@ -4,6 +4,8 @@ use fleet_maps::slam;
 use fleet_proto::v1;
 
 use crate::charts::{ChartWork, Charted};
+use crate::jobs::JobId;
+use crate::rounds::{Brief, Plan};
 use crate::routing::{Query, Reply};
 use crate::survey::{Findings, Survey};
 use crate::traffic::{Tangle, Untangled};
@@ -30,6 +32,7 @@ pub(crate) enum Work {
     Mapping(slam::Task),
     Chart(ChartWork),
     Route(Query),
+    Round(JobId, Vec<Brief>),
     Survey(Survey),
     Untangle(Tangle),
 }
@@ -38,6 +41,7 @@ pub(crate) enum Done {
     Mapping(slam::Outcome),
     Chart(Charted),
     Route(Reply),
+    Round(JobId, Vec<Plan>),
     Survey(Findings),
     Untangle(Untangled),
 }
@@ -59,7 +63,7 @@ impl Task {
         match &*self.0 {
             Work::Mapping(task) => task.is_urgent(),
             Work::Route(_) | Work::Untangle(_) => true,
-            Work::Chart(_) | Work::Survey(_) => false,
+            Work::Chart(_) | Work::Round(..) | Work::Survey(_) => false,
         }
     }
 
@@ -69,6 +73,7 @@ impl Task {
             Work::Mapping(task) => task.kind(),
             Work::Chart(_) => "chart",
             Work::Route(_) => "route",
+            Work::Round(..) => "round",
             Work::Survey(_) => "survey",
             Work::Untangle(_) => "untangle",
         }
@@ -80,6 +85,9 @@ impl Task {
             Work::Mapping(task) => Done::Mapping(task.run()),
             Work::Chart(work) => Done::Chart(work.run()),
             Work::Route(query) => Done::Route(query.run()),
+            Work::Round(job, briefs) => {
+                Done::Round(job, briefs.into_iter().map(Brief::run).collect())
+            }
             Work::Survey(survey) => Done::Survey(survey.run()),
             Work::Untangle(tangle) => Done::Untangle(tangle.run()),
         }))

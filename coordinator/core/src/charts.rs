@@ -1,4 +1,5 @@
-//! Keeps each map that robots drive in prepared for planning, with the keep-out zones drawn in.
+//! Keeps each map that robots drive in prepared for planning, with the keep-out zones and the low
+//! obstacles drawn in.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -26,7 +27,9 @@ pub(crate) struct Charts {
     charts: BTreeMap<MapId, Chart>,
     zones: BTreeMap<u64, Zone>,
     pub last_zone: u64,
-    /// Counts changes to the zones.
+    /// Points that cover the low obstacles.
+    clutter: Vec<Anchor>,
+    /// Counts changes to the zones and the low obstacles.
     zone_edits: u64,
     editions: u64,
 }
@@ -89,6 +92,15 @@ impl Charts {
         polygons.filter(|(found, _)| *found == map).map(|(_, polygon)| polygon).collect()
     }
 
+    pub fn set_clutter(&mut self, clutter: Vec<Anchor>) {
+        (self.clutter, self.zone_edits) = (clutter, self.zone_edits + 1);
+    }
+
+    pub fn clutter(&self, mapper: &Mapper, map: MapId) -> impl Iterator<Item = Point<Map>> {
+        let places = self.clutter.iter().filter_map(|&place| mapper.resolve(place));
+        places.filter(move |&(found, _)| found == map).map(|(_, pose)| pose.position())
+    }
+
     /// Drops what was prepared of `map`, whose frame or content has changed wholesale.
     pub fn forget(&mut self, map: MapId) {
         self.charts.remove(&map);
@@ -127,7 +139,9 @@ pub(crate) fn refresh(site: &mut Site, maps: &BTreeSet<MapId>, robots: &[Robot])
         });
         if due && !chart.in_progress {
             (chart.begun, chart.in_progress) = (Some((source, site.now)), true);
-            let keep_out = site.charts.keep_out(&site.mapper, map);
+            let mut keep_out = site.charts.keep_out(&site.mapper, map);
+            let speck = |at: Point<Map>| vec![at, at + [0.01, 0.0].into(), at + [0.0, 0.01].into()];
+            keep_out.extend(site.charts.clutter(&site.mapper, map).map(speck));
             site.spawn(Work::Chart(ChartWork { map, grid, keep_out }));
         }
     }

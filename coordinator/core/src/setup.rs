@@ -11,6 +11,9 @@ pub const MAX_OPEN_JOBS: usize = 10_000;
 /// The most docks that a site may have.
 pub const MAX_DOCKS: usize = 2_000;
 
+/// The most tags that a site may have.
+pub const MAX_TAGS: usize = 5_000;
+
 /// The most keep-out zones that a site may have.
 pub const MAX_ZONES: usize = 1_000;
 

@@ -9,20 +9,24 @@ use fleet_proto::v1;
 use crate::action::{Action, Note, Task, Work};
 use crate::charts::Charts;
 use crate::docks::Docks;
+use crate::tags::Tags;
 
-/// The time, the maps, the docks, and the way out to the caller.
+/// The time, the maps, the docks, the tags, and the way out to the caller.
 pub(crate) struct Site {
     pub now: Timestamp,
     pub mapper: Mapper,
     pub charts: Charts,
     pub docks: Docks,
+    pub tags: Tags,
+    /// The origin of the ceiling cameras' floor frame, once one of them has seen a robot.
+    pub floor: Option<Anchor>,
     pub actions: VecDeque<Action>,
 }
 
 impl Site {
     pub fn new(mapper: Mapper) -> Self {
-        let (now, charts, docks, actions) = Default::default();
-        Self { now, mapper, charts, docks, actions }
+        let (now, charts, docks, tags, floor, actions) = Default::default();
+        Self { now, mapper, charts, docks, tags, floor, actions }
     }
 
     pub fn tell(&mut self, note: Note) {

@@ -2,8 +2,8 @@
 //!
 //! | Key | Holds |
 //! |---|---|
-//! | `fleet` | counters, the stop of all robots, and the zones |
-//! | `dock/ID`, `job/ID`, `robot/NAME` | one of each |
+//! | `fleet` | counters, the stop of all robots, the zones, and the ceiling cameras' frame |
+//! | `dock/ID`, `job/ID`, `robot/NAME`, `tag/ID` | one of each |
 //! | `map/…` | the mapper's own records |
 //!
 //! Each of the coordinator's records is a format byte and then MessagePack, with fields under their
@@ -25,6 +25,7 @@ use crate::energy::Gauge;
 use crate::jobs::{Book, Job};
 use crate::robot::{Activity, Errand, Robot};
 use crate::site::Site;
+use crate::tags::{Tag, TagId};
 use crate::{Refusal, RobotSetup};
 
 const FORMAT: u8 = 1;
@@ -56,6 +57,10 @@ struct FleetRecord {
     last_zone: u64,
     all_stopped: Option<String>,
     zones: BTreeMap<u64, Zone>,
+    #[serde(default)]
+    last_tag: u64,
+    #[serde(default)]
+    floor: Option<Anchor>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -90,6 +95,7 @@ pub(crate) struct Stored {
     fleet: FleetRecord,
     docks: Vec<Dock>,
     jobs: Vec<Job>,
+    tags: Vec<(TagId, Tag)>,
     robots: BTreeMap<String, RobotRecord>,
 }
 
@@ -133,6 +139,10 @@ impl Stored {
                 ("dock", _) => stored.docks.push(decode(&key, &value)?),
                 ("robot", name) => {
                     drop(stored.robots.insert(name.to_owned(), decode(&key, &value)?))
+                }
+                ("tag", id) => {
+                    let id = id.parse().map_err(|error| damaged(&key, error))?;
+                    stored.tags.push((id, decode(&key, &value)?));
                 }
                 ("job", _) => {
                     let JobRecord { view, place, false_starts } = decode(&key, &value)?;
@@ -178,6 +188,8 @@ impl Ledger {
             site.docks.insert(dock);
         }
         let fleet = &stored.fleet;
+        (site.tags.last_id, site.floor) = (fleet.last_tag, fleet.floor);
+        stored.tags.into_iter().for_each(|(id, tag)| site.tags.insert(id, tag));
         (book.last_id, site.docks.last_id) = (book.last_id.max(fleet.last_job), fleet.last_dock);
         (site.charts.last_zone, *site.charts.zones_mut()) = (fleet.last_zone, fleet.zones.clone());
         (self.fleet, self.robots) = (stored.fleet, stored.robots);
@@ -247,6 +259,9 @@ impl Ledger {
             };
             changes.push(change(format!("job/{id}"), book.get(id).map(record).as_ref()));
         }
+        for id in std::mem::take(&mut site.tags.unsaved) {
+            changes.push(change(format!("tag/{id}"), site.tags.get(id)));
+        }
         if std::mem::take(&mut self.touched) {
             self.fleet_changes(book, all_stopped, site, &mut changes);
             self.dock_changes(site, &mut changes);
@@ -268,6 +283,8 @@ impl Ledger {
             last_zone: site.charts.last_zone,
             all_stopped: all_stopped.clone(),
             zones: site.charts.zones().clone(),
+            last_tag: site.tags.last_id,
+            floor: site.floor,
         };
         if record != self.fleet {
             changes.push(change("fleet".to_owned(), Some(&record)));

@@ -26,6 +26,7 @@ export interface Robot {
     drive?: object;
     battery?: object;
     docking: string;
+    camera?: { carried?: { tag_reach?: object } };
   };
   state: string;
   activity: string;
@@ -44,6 +45,8 @@ export interface Job {
   request: {
     name: string;
     explore?: object;
+    inspect?: object;
+    collect?: object;
     go_to?: { robot: string; goal: Point };
     charge?: { robot: string };
   };
@@ -109,6 +112,18 @@ export interface Landmark {
   map_id: number;
   position: Point;
 }
+export interface Tag {
+  id: number;
+  name: string;
+  map_id: number;
+  position: Point;
+  height: number;
+  last_visit?: { state: string; time: number; detail: string };
+}
+export interface Clutter {
+  map_id: number;
+  points: Point[];
+}
 export interface Site {
   maps: MapInfo[];
   merges: Merge[];
@@ -116,4 +131,6 @@ export interface Site {
   zones: Zone[];
   frontiers: Frontier[];
   landmarks: Landmark[];
+  tags: Tag[];
+  clutter: Clutter[];
 }

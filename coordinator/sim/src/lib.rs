@@ -31,6 +31,7 @@ mod output;
 mod replay;
 mod report;
 mod scenario;
+mod scoring;
 mod script;
 mod simulation;
 mod stage;
@@ -39,7 +40,9 @@ mod truth;
 
 pub use error::Error;
 pub use replay::Replay;
-pub use report::{ChargeReport, DockReport, Outcome, Report, RobotReport, SimReport};
-pub use scenario::{Hints, Minutes, Roster, Scenario, Starts, Strategy};
+pub use report::{
+    CeilingReport, ChargeReport, DockReport, Outcome, Report, RobotReport, SimReport, TagReport,
+};
+pub use scenario::{Hints, Job, Minutes, Roster, Scenario, Starts, Strategy};
 pub use simulation::Simulation;
 pub use stage::{LiveStage, Stage};

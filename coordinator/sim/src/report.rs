@@ -9,9 +9,13 @@ use serde::Serialize;
 pub enum Outcome {
     /// Nothing reachable is left, and every robot is docked, or parked where docks are too few.
     Explored,
-    /// The coordinator gave up exploring.
+    /// An inspection round has ended.
+    Inspected,
+    /// A collection round has ended.
+    Collected,
+    /// The coordinator gave up.
     Failed,
-    /// An operator called exploring off.
+    /// An operator called the job off.
     Cancelled,
     /// Every robot's battery died.
     Stranded,
@@ -29,7 +33,7 @@ pub enum Outcome {
 pub struct Report {
     /// How it ended.
     pub outcome: Outcome,
-    /// The coordinator's last word on exploring: what remains, and why.
+    /// The coordinator's last word on each job: what remains, and why.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub detail: String,
     /// The maps' files, largest first.
@@ -80,6 +84,44 @@ pub struct SimReport {
     pub docks: Vec<DockReport>,
     /// The times during which current flowed.
     pub charges: Vec<ChargeReport>,
+    /// How well ceiling cameras did, if there were any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<CeilingReport>,
+    /// How many tags were found, if any were placed or reported.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tags: Option<TagReport>,
+}
+
+/// The poses that ceiling cameras gave, against the true ones. Nothing is fitted.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CeilingReport {
+    /// The frames that were looked at.
+    pub frames: usize,
+    /// The poses that they gave, of all robots.
+    pub poses: usize,
+    /// The root mean square error of the positions, in metres.
+    pub rmse_m: f64,
+    /// The same for the headings, in radians.
+    pub rmse_rad: f64,
+    /// The largest error of a position.
+    pub worst_m: f64,
+    /// The same for a heading.
+    pub worst_rad: f64,
+}
+
+/// The coordinator's tags against the true ones.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TagReport {
+    /// The true tags.
+    pub placed: usize,
+    /// Those for which the coordinator has one within 0.3 m.
+    pub found: usize,
+    /// The coordinator's other tags.
+    pub spurious: usize,
+    /// The largest error of a tag that was found, in metres.
+    pub worst_m: f64,
 }
 
 /// The middle of a dock's plate, facing out of the bay.

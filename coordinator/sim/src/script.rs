@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use fleet_emulators::{Emulation, Faults, Floor, Obstacle, ObstacleId, RobotId, World};
+use fleet_emulators::{Emulation, Faults, Floor, Obstacle, ObstacleId, World};
 use fleet_maps::geometry::{Pose, Timestamp};
 
 use crate::scenario::{Mishap, Moment};
@@ -73,11 +73,7 @@ impl Script {
                 Cue::Vanish(index) => {
                     emulation.world_mut().remove_obstacle(self.standing[&index]);
                 }
-                Cue::Befall(name, fate) => {
-                    let robot = emulation.world().robots().find(|(_, robot)| robot.name() == name);
-                    let (robot, _) = robot.expect("the stage has checked the names");
-                    fate.befall(robot, emulation);
-                }
+                Cue::Befall(name, fate) => fate.befall(&name, emulation),
             }
         }
     }
@@ -88,18 +84,26 @@ impl Script {
 }
 
 impl Fate {
-    fn befall(self, robot: RobotId, emulation: &mut Emulation) {
-        let links = emulation.links(robot).into_iter().map(|(link, _)| link);
-        match self {
-            Self::Carried(pose) => emulation.world_mut().robot_mut(robot).carry_to(pose),
-            Self::Rebooted => emulation.reboot(robot),
-            Self::Drained(factor) => emulation.world_mut().robot_mut(robot).set_drain(factor),
-            Self::Silent(silent) => {
+    /// The stage has checked that `name` is a robot's, or for a link's fate a camera's.
+    fn befall(self, name: &str, emulation: &mut Emulation) {
+        let robot = emulation.world().robots().find(|(_, it)| it.name() == name).map(|(id, _)| id);
+        let links = robot.map(|robot| emulation.links(robot)).into_iter().flatten();
+        let links = links.map(|(link, _)| link).chain(emulation.camera(name));
+        match (self, robot) {
+            (Self::Carried(pose), Some(robot)) => {
+                emulation.world_mut().robot_mut(robot).carry_to(pose)
+            }
+            (Self::Rebooted, Some(robot)) => emulation.reboot(robot),
+            (Self::Drained(factor), Some(robot)) => {
+                emulation.world_mut().robot_mut(robot).set_drain(factor)
+            }
+            (Self::Silent(silent), _) => {
                 let faults = Faults { loss: f64::from(silent), ..Faults::default() };
                 links.for_each(|link| emulation.set_faults(link, faults));
             }
-            Self::Unplugged(true) => links.for_each(|link| emulation.unplug(link)),
-            Self::Unplugged(false) => links.for_each(|link| emulation.plug(link)),
+            (Self::Unplugged(true), _) => links.for_each(|link| emulation.unplug(link)),
+            (Self::Unplugged(false), _) => links.for_each(|link| emulation.plug(link)),
+            (_, None) => {}
         }
     }
 }

@@ -6,19 +6,23 @@ use std::time::Duration;
 
 use fleet_core::{Action, Coordinator, RobotSetup, Settings};
 use fleet_emulators::{Emulation, Floor, Robot, RobotId, World};
-use fleet_host::{Catalog, RobotConfig, Runner};
+use fleet_host::{Catalog, RobotConfig};
 use fleet_maps::files::write_map;
 use fleet_maps::geometry::{Map, Point, Pose, Timestamp};
 use fleet_proto::v1;
 use fleet_proto::v1::event::Severity;
+use fleet_proto::v1::job::State;
 use fleet_proto::v1::job_request::Kind;
 
 use crate::coverage::Coverage;
 use crate::journal::Journal;
 use crate::report::rounded;
-use crate::station::{Station, Word};
+use crate::scoring::{CeilingLog, score_tags};
+use crate::station::{self, Station, Word};
 use crate::truth::Truth;
-use crate::{ChargeReport, DockReport, Error, Outcome, Report, Scenario, SimReport, Stage, output};
+use crate::{
+    ChargeReport, DockReport, Error, Job, Outcome, Report, Scenario, SimReport, Stage, output,
+};
 
 /// How often [`Simulation::run_until`] asks whether it is done.
 const CHECK_PERIOD: Duration = Duration::from_millis(100);
@@ -34,7 +38,9 @@ pub struct Simulation {
     journal: Journal,
     truth: Truth,
     coverage: Coverage,
-    exploration: Option<u64>,
+    ceiling: CeilingLog,
+    /// The jobs for the whole fleet, in order, and their ids.
+    jobs: Vec<(Job, u64)>,
     collisions_noted: usize,
     stranded: BTreeSet<RobotId>,
 }
@@ -43,13 +49,7 @@ impl Simulation {
     /// Lays out the scenario and starts its drivers, found in `catalog`. No job is submitted.
     pub fn new(scenario: &Scenario, catalog: &Catalog) -> Result<Self, Error> {
         let stage = Stage::new(scenario)?;
-        let configs = stage.configs(|link| format!("/emulated/{link}"));
-        let cable = |runner: Runner| {
-            let robot = stage.cast.find(&runner.robots()[0].name)?;
-            Some(Station::new(runner, &stage.emulation, robot))
-        };
-        let runners = Runner::start_all(catalog, &configs, Timestamp::ZERO)?;
-        let stations = runners.into_iter().filter_map(cable).collect();
+        let (configs, stations) = station::start_all(&stage, catalog)?;
         let world = stage.emulation.world();
         Ok(Self {
             scenario: scenario.clone(),
@@ -58,7 +58,8 @@ impl Simulation {
             journal: Journal::default(),
             truth: Truth::new(world),
             coverage: Coverage::new(&stage.region, world),
-            exploration: None,
+            ceiling: CeilingLog::default(),
+            jobs: Vec::new(),
             collisions_noted: 0,
             stranded: BTreeSet::new(),
             stage,
@@ -117,9 +118,42 @@ impl Simulation {
 
     /// Has the whole fleet explore by the scenario's strategy, and returns the job's id.
     pub fn explore(&mut self) -> Result<u64, Error> {
-        let strategy = v1::explore::Strategy::from(self.scenario.strategy).into();
-        let job = self.submit(Kind::Explore(v1::Explore { strategy, ..v1::Explore::default() }))?;
-        Ok(*self.exploration.insert(job))
+        self.order(Job::Explore)
+    }
+
+    /// Gives the whole fleet a job, as the scenario would have it done, and returns the job's id.
+    pub fn order(&mut self, job: Job) -> Result<u64, Error> {
+        let (strategy, calls) =
+            (v1::explore::Strategy::from(self.scenario.strategy).into(), self.scenario.collect);
+        let id = self.submit(match job {
+            Job::Explore => Kind::Explore(v1::Explore { strategy, ..Default::default() }),
+            Job::Inspect => Kind::Inspect(v1::Inspect::default()),
+            Job::Collect => Kind::Collect(v1::Collect {
+                range: calls.range,
+                dwell: calls.dwell,
+                ..Default::default()
+            }),
+        })?;
+        self.jobs.push((job, id));
+        Ok(id)
+    }
+
+    /// Orders each of the scenario's jobs. Rounds wait for the jobs before them.
+    pub fn begin(&mut self) -> Result<(), Error> {
+        let Scenario { jobs, camera, .. } = self.scenario.clone();
+        let problem = match jobs[..] {
+            [] => "`jobs` is empty",
+            [_, ref later @ ..] if later.contains(&Job::Explore) => {
+                "only the first of `jobs` can be `explore`"
+            }
+            _ if jobs.contains(&Job::Inspect)
+                && camera.iter().all(|camera| camera.on.is_none()) =>
+            {
+                "`inspect` needs a camera on a robot\nhelp: add camera = [{ on = \"pi-1\" }]"
+            }
+            _ => return jobs.into_iter().try_for_each(|job| self.order(job).map(drop)),
+        };
+        Err(Error::Scenario(problem.into()))
     }
 
     /// Explores until there is an [`outcome`](Self::outcome).
@@ -141,12 +175,14 @@ impl Simulation {
         self.submit(Kind::GoTo(v1::GoTo { robot: robot.into(), map_id, goal, heading: None }))
     }
 
-    /// How exploring has ended, if it has.
+    /// How the last job for the whole fleet has ended, if it has.
     pub fn outcome(&self) -> Option<Outcome> {
-        match self.exploration.and_then(|job| self.core.job(job)).map(|job| job.state()) {
-            Some(v1::job::State::Done) => Some(Outcome::Explored),
-            Some(v1::job::State::Failed) => Some(Outcome::Failed),
-            Some(v1::job::State::Cancelled) => Some(Outcome::Cancelled),
+        match self.jobs.last().and_then(|&(job, id)| Some((self.core.job(id)?.state(), job))) {
+            Some((State::Done, Job::Explore)) => Some(Outcome::Explored),
+            Some((State::Done, Job::Inspect)) => Some(Outcome::Inspected),
+            Some((State::Done, Job::Collect)) => Some(Outcome::Collected),
+            Some((State::Failed, _)) => Some(Outcome::Failed),
+            Some((State::Cancelled, _)) => Some(Outcome::Cancelled),
             _ if self.world().robots().all(|(_, it)| !it.has_power()) => Some(Outcome::Stranded),
             _ if self.now() - Timestamp::ZERO >= self.scenario.time_limit.into() => {
                 Some(Outcome::TimeLimit)
@@ -224,8 +260,9 @@ impl Simulation {
         self.settle()?;
         self.coverage.settle(self.now(), &self.core, &self.truth);
         let mut report = Report::new(self.outcome().unwrap_or(Outcome::Interrupted), &self.core);
-        let job = self.exploration.and_then(|job| self.core.job(job));
-        report.detail = job.map(|job| job.detail).unwrap_or_default();
+        let details = self.jobs.iter().filter_map(|&(_, id)| Some(self.core.job(id)?.detail));
+        report.detail = details.collect::<Vec<_>>().join("; ");
+        report.robots.retain(|robot| self.stage.cast.find(&robot.name).is_some());
         for robot in &mut report.robots {
             robot.distance_m = rounded(self.truth(&robot.name).driven());
             let error = |(_, frame)| self.truth.error(&self.core, &robot.name, frame);
@@ -260,6 +297,7 @@ impl Simulation {
             while let Some(word) = station.poll(&mut self.stage.emulation)? {
                 let complaint = match word {
                     Word::Report(report) => {
+                        self.ceiling.note(&report);
                         self.core.report(now, report).err().map(|it| it.to_string())
                     }
                     Word::Warning(warning) => Some(warning),
@@ -326,6 +364,8 @@ impl Simulation {
             stranded: self.stranded.len(),
             docks: docks.collect(),
             charges: charges.collect(),
+            ceiling: self.ceiling.score(&self.truth),
+            tags: score_tags(&self.stage.tags, &self.core, &self.truth),
         }
     }
 }

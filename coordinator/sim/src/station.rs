@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use fleet_emulators::{Delivery, Emulation, LinkId, RobotId};
-use fleet_host::{Effect, Error, Runner};
+use fleet_emulators::{Delivery, Emulation, LinkId, Port, PortKind};
+use fleet_host::{Catalog, Effect, Error, RobotConfig, Runner};
 use fleet_maps::geometry::Timestamp;
 use fleet_proto::v1;
+
+use crate::Stage;
 
 /// How long a closed port is left before it is tried again, as a driver host does.
 const RETRY: Duration = Duration::from_millis(500);
@@ -30,9 +32,8 @@ pub(crate) enum Word {
 }
 
 impl Station {
-    /// Cables a driver to the ports of `robot`, which is one of its robots.
-    pub(crate) fn new(runner: Runner, emulation: &Emulation, robot: RobotId) -> Self {
-        let links = emulation.links(robot).into_iter();
+    /// Cables a driver to the ports of its robots, or of its camera.
+    pub(crate) fn new(runner: Runner, links: impl Iterator<Item = (LinkId, Port)>) -> Self {
         let retry = Some(Timestamp::ZERO);
         let cables = links.map(|(link, port)| Cable { link, port: port.name(), retry }).collect();
         Self { runner, cables }
@@ -97,4 +98,26 @@ impl Station {
         let cable = self.cables.iter_mut().find(|cable| cable.port == port);
         cable.expect("a driver uses only ports that were opened")
     }
+}
+
+/// Starts the drivers of a stage's robots and cameras, and gives their configurations too.
+pub(crate) fn start_all(
+    stage: &Stage,
+    catalog: &Catalog,
+) -> Result<(Vec<RobotConfig>, Vec<Station>), Error> {
+    let emulation = &stage.emulation;
+    let is_camera =
+        |link| emulation.all_links().any(|(it, port)| it == link && port.kind() == PortKind::Http);
+    let configs = stage.configs(|link| match is_camera(link) {
+        true => format!("http://emulated-{link}{}", Emulation::STREAM_PATH),
+        false => format!("/emulated/{link}"),
+    });
+    let cable = |runner: Runner| {
+        let name = &runner.robots()[0].name;
+        let (robot, camera) = (stage.cast.find(name), emulation.camera(name));
+        let stream = emulation.all_links().filter(|&(link, _)| Some(link) == camera);
+        Station::new(runner, robot.into_iter().flat_map(|it| emulation.links(it)).chain(stream))
+    };
+    let runners = Runner::start_all(catalog, &configs, Timestamp::ZERO)?;
+    Ok((configs, runners.into_iter().map(cable).collect()))
 }

@@ -39,6 +39,10 @@ impl Truth {
         times.zip(self.poses(robot).iter().copied())
     }
 
+    pub(crate) fn at(&self, robot: &str, time: Timestamp) -> Option<Pose<Floor>> {
+        interpolate(self.poses(robot), time)
+    }
+
     /// The pose of a map's frame that best lays its robots' estimated paths on their true ones.
     pub(crate) fn locate(&self, core: &Coordinator, map: &v1::MapInfo) -> Option<Pose<Floor, Map>> {
         // A point just ahead of each pose settles the heading while the robots have hardly moved.
@@ -66,18 +70,19 @@ impl Truth {
     /// Estimated poses from all along a robot's path, each with the true one.
     fn matched(&self, core: &Coordinator, robot: &str) -> Vec<(Pose<Map>, Pose<Floor>)> {
         let (believed, real) = (core.trajectory(robot), self.poses(robot));
-        let pair = |(time, pose): &(Timestamp, Pose<Map>)| {
-            let place = time.as_secs() / SAMPLE_PERIOD.as_secs_f64();
-            let before = real.get(place as usize).or(real.last())?;
-            let after = real.get(place as usize + 1).unwrap_or(before);
-            Some((*pose, before.lerp(*after, place.fract())))
-        };
+        let pair = |(time, pose): &(Timestamp, Pose<Map>)| Some((*pose, interpolate(real, *time)?));
         believed.iter().step_by(believed.len() / FITTED_POSES + 1).filter_map(pair).collect()
     }
 
     fn poses(&self, robot: &str) -> &[Pose<Floor>] {
         self.tracks.iter().find(|(name, _)| name == robot).map_or(&[], |(_, track)| track)
     }
+}
+
+fn interpolate(track: &[Pose<Floor>], time: Timestamp) -> Option<Pose<Floor>> {
+    let place = time.as_secs() / SAMPLE_PERIOD.as_secs_f64();
+    let before = track.get(place as usize).or(track.last())?;
+    Some(before.lerp(*track.get(place as usize + 1).unwrap_or(before), place.fract()))
 }
 
 /// The least-squares motion that takes each first point to its second.

@@ -150,6 +150,7 @@ impl Body {
                 max_reading: FULL_SCALE_VOLTS,
             }),
             docking: docking.into(),
+            camera: None,
         }
     }
 }

@@ -1,11 +1,14 @@
 //! A world and its robots' firmware, stepped together.
 
+use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use fleet_geometry::{Pose, Timestamp};
 
+use crate::camera::{PATH, Server};
 use crate::link::Link;
-use crate::{Board, Delivery, Faults, Firmware, Floor, Kit, Port, RobotId, World};
+use crate::{Board, Camera, Delivery, Faults, Firmware, Floor, Kit, Port, RobotId, World};
 
 /// Names one port of one firmware.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,9 +32,10 @@ struct Device {
 }
 
 impl Device {
-    /// Lets the firmware act, if it has power.
+    /// Lets the firmware act, if it has power. One with no robot is on the mains.
     fn run(&mut self, world: &mut World, act: impl FnOnce(&mut dyn Firmware, &mut Board<'_>)) {
-        if self.robots.iter().any(|robot| world.robot(*robot).has_power()) {
+        if self.robots.is_empty() || self.robots.iter().any(|robot| world.robot(*robot).has_power())
+        {
             let mut board = Board { world, robots: &self.robots, links: &mut self.links };
             act(self.firmware.as_mut(), &mut board);
         }
@@ -48,12 +52,16 @@ impl Device {
 pub struct Emulation {
     world: World,
     devices: Vec<Device>,
+    cameras: BTreeMap<String, LinkId>,
 }
 
 impl Emulation {
+    /// The path of every camera's stream.
+    pub const STREAM_PATH: &str = PATH;
+
     /// An emulation without robots.
     pub fn new(world: World) -> Self {
-        Self { world, devices: Vec::new() }
+        Self { world, devices: Vec::new(), cameras: BTreeMap::new() }
     }
 
     /// Puts a kit's robots into the world under these names, and switches them on.
@@ -64,13 +72,31 @@ impl Emulation {
         assert_eq!(kit.settings.len(), robots.len(), "each of the kit's robots needs a place");
         let place = |(name, pose): &(&str, _)| self.world.add_robot(name, &kit.chassis, *pose);
         let robots: Vec<_> = robots.iter().map(place).collect();
+        self.install(kit.firmware, robots.clone());
+        robots
+    }
+
+    /// Has a camera stream a frame each `period`, at [`STREAM_PATH`](Self::STREAM_PATH) on the link
+    /// that is returned.
+    pub fn add_camera(&mut self, name: &str, camera: Camera, period: Duration) -> LinkId {
+        let (link, carrier) = (LinkId { device: self.devices.len(), port: 0 }, camera.carrier());
+        self.install(Box::new(Server::new(camera, period)), carrier.into_iter().collect());
+        self.cameras.insert(name.into(), link);
+        link
+    }
+
+    /// The link of the camera that has this name.
+    pub fn camera(&self, name: &str) -> Option<LinkId> {
+        self.cameras.get(name).copied()
+    }
+
+    fn install(&mut self, firmware: Box<dyn Firmware>, robots: Vec<RobotId>) {
         let link = |port: Port| {
             let purpose = format!("link {} {}", self.devices.len(), port.name);
             Link::new(port, self.world.noise(&purpose))
         };
-        let links = kit.firmware.ports().into_iter().map(link).collect();
-        self.devices.push(Device { firmware: kit.firmware, robots: robots.clone(), links });
-        robots
+        let links = firmware.ports().into_iter().map(link).collect();
+        self.devices.push(Device { firmware, robots, links });
     }
 
     /// The truth.
@@ -107,6 +133,16 @@ impl Emulation {
         let Some((device, _)) = self.device_of(robot) else { return Vec::new() };
         let links = self.devices[device].links.iter().enumerate();
         links.map(|(port, link)| (LinkId { device, port }, link.port)).collect()
+    }
+
+    /// The ports of all robots and cameras.
+    pub fn all_links(&self) -> impl Iterator<Item = (LinkId, Port)> {
+        self.devices.iter().enumerate().flat_map(|(device, it)| {
+            it.links
+                .iter()
+                .enumerate()
+                .map(move |(port, link)| (LinkId { device, port }, link.port))
+        })
     }
 
     /// A robot's port of this name.

@@ -49,6 +49,8 @@ pub enum PortKind {
     Serial,
     /// A TCP server.
     Tcp,
+    /// A camera's web server.
+    Http,
 }
 
 impl Port {
@@ -60,6 +62,10 @@ impl Port {
     /// A TCP server.
     pub const fn tcp(name: &'static str) -> Self {
         Self { kind: PortKind::Tcp, ..Self::serial(name) }
+    }
+
+    pub(crate) const fn http(name: &'static str) -> Self {
+        Self { kind: PortKind::Http, ..Self::serial(name) }
     }
 
     /// The same port, with this delay each way.

@@ -4,6 +4,7 @@
 //! robot's wire protocol and reaches the world only through its [`Hardware`]. An [`Emulation`]
 //! steps both in virtual time and carries the bytes, so a seed reproduces a run exactly.
 //! A [`Stand`] serves an emulation in real time, on ptys and loopback sockets.
+//! A [`Camera`] draws the world, and streams it as MJPEG over HTTP.
 #![forbid(unsafe_code)]
 
 pub mod avr;
@@ -12,6 +13,7 @@ pub mod pi;
 pub mod ros;
 pub mod smr;
 
+mod camera;
 mod chassis;
 mod emulation;
 mod firmware;
@@ -24,6 +26,7 @@ mod stand;
 mod terminal;
 mod world;
 
+pub use camera::Camera;
 pub use chassis::{Chassis, Contacts, OdometryBias, Pack};
 pub use emulation::{Emulation, LinkId};
 pub use firmware::{Board, Firmware, Port, PortKind};
@@ -33,5 +36,6 @@ pub use model::{Kit, Model};
 pub use noise::Noise;
 pub use stand::{RunningStand, Stand};
 pub use world::{
-    Charge, Collision, Dock, Floor, FloorPlan, Obstacle, ObstacleId, Robot, RobotId, TICK, World,
+    Charge, Collision, Decor, Dock, Figure, Floor, FloorPlan, Obstacle, ObstacleId, Robot, RobotId,
+    Sign, Stain, TICK, World,
 };

@@ -56,6 +56,9 @@ pub(crate) fn check_report(kind: &report::Kind, sensors: usize) -> Verdict {
         report::Kind::Health(link) => {
             ("Health", require(link.state() != health::State::Unspecified, "no state"))
         }
+        report::Kind::Sighting(sighting) => {
+            ("Sighting", require(are_magnitudes(&[sighting.age]), "its age is negative"))
+        }
         report::Kind::PoseRequest(_) => return Ok(()),
     };
     verdict.map_err(|problem| format!("a bad {what}: {problem}"))
@@ -87,6 +90,9 @@ fn check_scan(scan: &v1::Scan, sensors: usize) -> Verdict {
 }
 
 fn check_description(description: &v1::Description) -> Verdict {
+    if let Some(camera) = &description.camera {
+        return require(camera.kind.is_some(), "the camera has no kind");
+    }
     check_points(&description.outline)?;
     let corners = description.outline.iter().map(|corner| Point::<Body>::new(corner.x, corner.y));
     Outline::new(corners.collect()).map_err(|error| error.to_string())?;

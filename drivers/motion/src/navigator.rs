@@ -192,6 +192,10 @@ impl Navigator {
                 self.pilot.end(Outcome::Halted, "told to halt", &[], cx.now());
                 self.deadline = cx.now();
             }
+            command::Kind::LowObstacles(low) => {
+                let points = low.points.into_iter().filter_map(|point| point.try_into().ok());
+                self.obstacles.learn(points, cx.now());
+            }
             _ => {}
         }
     }

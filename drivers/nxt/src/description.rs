@@ -53,5 +53,6 @@ pub fn describe(settings: &Settings, gait: Gait, sweep_time: f64) -> v1::Descrip
             max_reading: 0.0,
         }),
         docking: v1::Docking::Reverse.into(),
+        camera: None,
     }
 }

@@ -174,4 +174,4 @@ macro_rules! reportable {
     )*};
 }
 
-reportable!(Description, Odometry, Scan, Power, Progress, Health, PoseRequest);
+reportable!(Description, Odometry, Scan, Power, Progress, Health, PoseRequest, Sighting);

@@ -1,10 +1,12 @@
 //! Trials in virtual time. The tests run a few seeds of each, and the benchmark runs many.
 
+mod cameras;
 mod docking;
 mod soak;
 
 use std::time::Duration;
 
+pub use cameras::{AALBORG, INSPECTION, pass_a_low_box, see_through};
 pub use docking::{Docked, Miss, dock_from_a_wrong_pose};
 use fleet_host::Catalog;
 use fleet_sim::{Scenario, Simulation};
@@ -14,6 +16,7 @@ pub use soak::{Soaked, soak};
 pub fn set_up(scenario: &Scenario) -> Simulation {
     let drivers = [
         &fleet_driver_avr::DRIVER,
+        &fleet_driver_camera::DRIVER,
         &fleet_driver_nxt::DRIVER,
         &fleet_driver_pi::DRIVER,
         &fleet_driver_smr::DRIVER,

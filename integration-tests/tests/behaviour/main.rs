@@ -1,8 +1,10 @@
 //! How the whole fleet behaves, in virtual time: real drivers, emulated robots, small worlds.
 
+mod cameras;
 mod docking;
 mod energy;
 mod exploration;
+mod rounds;
 mod short_sighted;
 mod simulator;
 mod traffic;

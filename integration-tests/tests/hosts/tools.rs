@@ -23,7 +23,7 @@ fn the_list_gives_each_drivers_library_and_survives_one_that_crashes() {
     let driver = |name| drivers.iter().find(|driver| driver["name"] == name).expect(name);
     assert_eq!(status, 0);
     assert!(driver("plain")["error"].as_str().unwrap().contains("SIGSEGV"));
-    for name in ["nxt", "avr", "smr", "pi", "ros", "replay", "unruly"] {
+    for name in ["nxt", "avr", "smr", "pi", "ros", "replay", "camera", "unruly"] {
         assert_eq!(driver(name)["version"], env!("CARGO_PKG_VERSION"));
         assert!(driver(name)["path"].is_string(), "{name}");
     }

@@ -1,5 +1,6 @@
 //! `fleet serve` and its clients as processes, with emulated robots on real ptys and sockets.
 
+mod cameras;
 mod crashes;
 mod format;
 mod operating;

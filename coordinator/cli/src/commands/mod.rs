@@ -19,7 +19,7 @@ mod site;
 use std::process::ExitCode;
 
 use operate::{events, holds, jobs, orders, status};
-use site::{docks, hint, merges, zones};
+use site::{docks, hint, merges, tags, zones};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -28,6 +28,8 @@ pub enum Command {
     Serve(serve::Args),
     Status(status::Args),
     Explore(orders::Explore),
+    Inspect(orders::Inspect),
+    Collect(orders::Collect),
     Goto(orders::GoTo),
     Charge(orders::Charge),
     Jobs(jobs::Args),
@@ -51,6 +53,7 @@ pub enum Command {
     Merges(merges::Args),
     Zones(zones::Args),
     Docks(docks::Args),
+    Tags(tags::Args),
     Forget(forget::Args),
     Backup(backup::Args),
     Host(host::Args),
@@ -70,6 +73,8 @@ impl Command {
             Self::Serve(args) => serve::run(args),
             Self::Status(args) => status::run(args),
             Self::Explore(args) => orders::explore(args),
+            Self::Inspect(args) => orders::inspect(args),
+            Self::Collect(args) => orders::collect(args),
             Self::Goto(args) => orders::go_to(args),
             Self::Charge(args) => orders::charge(args),
             Self::Jobs(args) => jobs::run(args),
@@ -83,6 +88,7 @@ impl Command {
             Self::Merges(args) => merges::run(args),
             Self::Zones(args) => zones::run(args),
             Self::Docks(args) => docks::run(args),
+            Self::Tags(args) => tags::run(args),
             Self::Forget(args) => forget::run(args),
             Self::Backup(args) => backup::run(args),
             Self::Host(args) => host::run(args),

@@ -1,15 +1,19 @@
 //! `fleet sim`.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
+use anyhow::Context;
+use fleet_proto::v1;
 use fleet_sim::{Minutes, Simulation, Strategy};
 
 use crate::output::Format;
 use crate::results::{self, Bar};
 use crate::scenario::{ScenarioArgs, one_of};
 use crate::stock;
+use crate::tag_files::Kind;
 
 /// Explore a floor plan in virtual time, as fast as possible
 #[derive(clap::Args)]
@@ -42,14 +46,26 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     results::prepare(&args.out)?;
 
     let bar = Bar::new("mapping");
-    simulation.explore()?;
+    simulation.begin()?;
     while simulation.outcome().is_none() {
         simulation.run_for(Duration::from_secs(1))?;
         bar.show_coverage(&simulation);
     }
     let report = simulation.finish()?;
     simulation.write(&args.out, &report)?;
+    if report.sim.as_ref().is_some_and(|sim| sim.tags.is_some()) {
+        write_tags(&simulation.coordinator().site().tags, &args.out)?;
+    }
     drop(bar);
     results::print(&report, &args.out, args.format)?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn write_tags(tags: &[v1::Tag], folder: &Path) -> anyhow::Result<()> {
+    for (kind, name) in [(Kind::Csv, "tags.csv"), (Kind::Json, "tags.json")] {
+        let file = folder.join(name);
+        let written = fs::write(&file, kind.text(tags, true)?);
+        written.with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    Ok(())
 }

@@ -5,6 +5,7 @@ mod table;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, SystemTime};
 
 pub use json::{Format, message_json};
 pub use table::Table;
@@ -62,6 +63,14 @@ pub fn span(seconds: f64) -> String {
         s @ ..86_400 => format!("{}h {:02}m", s / 3_600, s % 3_600 / 60),
         s => format!("{}d {:02}h", s / 86_400, s % 86_400 / 3_600),
     }
+}
+
+/// A time on the coordinator's clock as a date in UTC, unless that clock is `simulated`.
+pub fn date(seconds: f64, simulated: bool) -> Option<String> {
+    // Up to the year 9000, past which the formatter fails.
+    let since =
+        Duration::try_from_secs_f64(seconds).ok().filter(|_| !simulated && seconds < 2e11)?;
+    Some(humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + since).to_string())
 }
 
 /// A pose in the units that commands take: metres and radians.

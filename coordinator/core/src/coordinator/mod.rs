@@ -2,6 +2,7 @@
 
 mod operator;
 mod reports;
+mod tags;
 mod views;
 
 use std::collections::BTreeSet;
@@ -13,10 +14,12 @@ use fleet_maps::slam::{self, Mapper};
 use fleet_proto::v1::{event::Topic, job::State};
 
 use crate::action::{Done, Note, Work};
+use crate::cameras::Cameras;
 use crate::exploration::Exploration;
 use crate::jobs::{self, Book};
 use crate::overload::Overload;
 use crate::robot::{Errand, Roster};
+use crate::rounds::Rounds;
 use crate::site::Site;
 use crate::storage::{Ledger, Stored};
 use crate::survey::Surveys;
@@ -38,6 +41,8 @@ pub struct Coordinator {
     robots: Roster,
     jobs: Book,
     exploration: Exploration,
+    rounds: Rounds,
+    cameras: Cameras,
     surveys: Surveys,
     jams: Jams,
     overload: Overload,
@@ -85,6 +90,8 @@ impl Coordinator {
             robots,
             jobs,
             exploration,
+            rounds: Rounds::default(),
+            cameras: Cameras::default(),
             surveys,
             jams,
             overload: Overload::default(),
@@ -128,7 +135,8 @@ impl Coordinator {
         self.ledger.touch();
         self.take_stock();
         self.overload.warn(&self.robots, &mut self.site);
-        let Self { site, robots, jobs, exploration, surveys, jams, .. } = self;
+        let Self { site, robots, jobs, exploration, rounds, cameras, surveys, jams, .. } = self;
+        let looks = cameras.advance(robots, site);
         let driven = robots.iter().filter(|robot| robot.vehicle.model.is_mobile());
         let maps: BTreeSet<_> = driven.filter_map(|robot| robot.vehicle.map()).collect();
         charts::refresh(site, &maps, robots);
@@ -137,9 +145,12 @@ impl Coordinator {
         if review {
             self.last_review = now;
             jobs::watch_batteries(&maps, jobs, robots, site);
+            crate::tags::merge_twins(site);
+            rounds.review(jobs);
         }
         exploration.pursue(jobs.exploration(), now);
         jobs::dispatch(jobs, robots, exploration, site);
+        rounds.advance(&looks, cameras, jobs, robots, site);
         docks::leases::review(robots, site);
         if review && let Some(job) = exploration.job().filter(|_| exploration.advance(robots, site))
         {
@@ -152,6 +163,7 @@ impl Coordinator {
                 (Some(milestone), Errand::Explore { .. }) => {
                     exploration.note(milestone, robot, site)
                 }
+                (Some(milestone), Errand::Round { .. }) => rounds.note(milestone, robot, site),
                 (Some(milestone), _) => jobs::conclude(milestone, robot, jobs, site),
                 (None, _) => {}
             }
@@ -178,6 +190,7 @@ impl Coordinator {
             Done::Mapping(outcome) => site.mapper.apply(outcome),
             Done::Chart(charted) => site.charts.accept(charted),
             Done::Route(reply) => routing::accept(reply, robots, now),
+            Done::Round(job, plans) => self.rounds.accept(job, plans, site),
             Done::Untangle(untangled) => self.jams.accept(untangled, robots, site),
             Done::Survey(findings) => {
                 let Some((map, begun, round)) = self.surveys.accept(findings, robots) else {

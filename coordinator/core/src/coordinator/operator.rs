@@ -18,7 +18,7 @@ impl Coordinator {
     /// Accepts a job.
     pub fn submit(&mut self, now: Timestamp, request: v1::JobRequest) -> Result<v1::Job, Refusal> {
         self.attend(now);
-        let id = jobs::admit(request, &mut self.jobs, &self.robots, &mut self.site)?;
+        let id = jobs::admit(request, &mut self.jobs, &self.robots, &self.cameras, &mut self.site)?;
         self.known_job(id)
     }
 
@@ -86,6 +86,7 @@ impl Coordinator {
         }
         self.ledger.dismiss(robot);
         self.site.docks.release(index);
+        self.cameras.remove(index);
         self.robots.remove(index);
         self.site.tell(Note::info(Topic::Robot, "was taken out of the fleet").robot(name));
         Ok(())
@@ -188,7 +189,7 @@ impl Coordinator {
         Ok(())
     }
 
-    fn attend(&mut self, now: Timestamp) {
+    pub(super) fn attend(&mut self, now: Timestamp) {
         self.site.now = now;
         self.ledger.touch();
     }

@@ -29,6 +29,12 @@ impl Coordinator {
         site.now = now;
         let time = Timestamp::from_secs(within("a report's time", report.time, -9e9, 9e9)?);
         match report.kind {
+            Some(Kind::Description(v1::Description { model, camera: Some(camera), .. })) => {
+                self.cameras.describe(index, &camera)?;
+                let description =
+                    v1::Description { model, camera: Some(camera), ..Default::default() };
+                robot.vehicle.model = Model::new(description)?;
+            }
             Some(Kind::Description(description)) => {
                 describe(robot, description, site)?;
                 self.pass_on_hints();
@@ -36,6 +42,7 @@ impl Coordinator {
             Some(Kind::Odometry(odometry)) => {
                 take_odometry(robot, time, odometry.epoch, checked_pose(&odometry)?, site);
                 robot.link.has_odometry_reports = true;
+                self.cameras.follow(robot, time, now);
             }
             Some(Kind::Scan(scan)) => take_scan(robot, time, &scan, site)?,
             Some(Kind::Power(power)) => {
@@ -50,6 +57,10 @@ impl Coordinator {
             }
             Some(Kind::Progress(progress)) => robot.vehicle.helm.on_progress(&progress),
             Some(Kind::Health(health)) => take_health(robot, health, site),
+            Some(Kind::Sighting(sighting)) => {
+                self.cameras.take(index, time, sighting, &self.robots, site)?;
+            }
+            Some(Kind::PoseRequest(_)) if self.cameras.ask(robot, site) => {}
             Some(Kind::PoseRequest(_)) => {
                 let location = robot.vehicle.mapped.and_then(|id| site.mapper.locate(id));
                 let answer = v1::PoseAnswer { pose: location.map(|location| location.pose.into()) };
@@ -221,7 +232,8 @@ fn update_presence(robot: &mut Robot, site: &mut Site) {
         .health
         .as_ref()
         .filter(|health| !matches!(health.state(), State::Ready | State::Degraded));
-    let is_online = is_heard && trouble.is_none() && link.epoch.is_some();
+    let has_begun = link.epoch.is_some() || robot.vehicle.model.is_camera();
+    let is_online = is_heard && trouble.is_none() && has_begun;
     if is_online == robot.is_online {
         return;
     }

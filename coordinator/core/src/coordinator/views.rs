@@ -74,6 +74,11 @@ impl Coordinator {
                 position: Some(landmark.position.into()),
             })
         });
+        let clutter = maps.iter().map(|&map| v1::Clutter {
+            map_id: map.0.into(),
+            points: self.site.charts.clutter(mapper, map).map(Into::into).collect(),
+        });
+        let tags = &self.site.tags;
         v1::Site {
             maps: maps.iter().filter_map(map_view).collect(),
             merges: merges.collect(),
@@ -81,6 +86,8 @@ impl Coordinator {
             zones: zones.collect(),
             frontiers: self.exploration.frontiers(&self.robots),
             landmarks: landmarks.collect(),
+            tags: tags.all().filter_map(|(id, _)| tags.view(id, mapper)).collect(),
+            clutter: clutter.filter(|clutter| !clutter.points.is_empty()).collect(),
         }
     }
 
@@ -153,7 +160,10 @@ impl Coordinator {
                 time_left: budget.left,
                 time_needed: budget.needed().map(|needed| needed + robot.queue_allowance),
             }),
-            job_id: robot.errand.job().or(self.exploration.job().filter(|_| explores)).unwrap_or(0),
+            job_id: match robot.errand {
+                Errand::Round { job, .. } => job,
+                errand => errand.job().or(self.exploration.job().filter(|_| explores)).unwrap_or(0),
+            },
             route: ahead
                 .iter()
                 .rev()
@@ -184,6 +194,11 @@ impl Coordinator {
             .as_ref()
             .map(|health| &health.detail)
             .filter(|detail| !detail.is_empty());
+        if let Some(activity) = self.cameras.activity(robot.vehicle.index, &self.robots)
+            && robot.is_online
+        {
+            return (State::Watching, activity);
+        }
         if let Some(reason) = &robot.stopped {
             return (State::Stopped, format!("emergency stop: {reason}"));
         }
@@ -243,6 +258,7 @@ impl Coordinator {
             (Errand::Explore { target: Some(target), .. }, _) => {
                 (State::Exploring, format!("exploring the frontier at {}", place(target.frontier)))
             }
+            (Errand::Round { .. }, _) => (State::OnRound, self.rounds.activity(robot)),
             (Errand::Charge { .. }, Some(dock)) => {
                 (State::Returning, format!("going to charge in dock {dock}"))
             }

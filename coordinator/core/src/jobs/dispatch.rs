@@ -80,7 +80,9 @@ fn take_back(book: &mut Book, robot: &mut Robot, exploration: &Exploration, site
             book.change(job, State::Queued, robot.name(), "the robot has gone offline", site);
             true
         }
-        Errand::GoTo { job, .. } | Errand::Charge { job } => !book.is_open(job),
+        Errand::GoTo { job, .. } | Errand::Round { job, .. } | Errand::Charge { job } => {
+            !book.is_open(job)
+        }
         Errand::Explore { .. } => !robot.is_online || !exploration.includes(robot),
         Errand::Idle | Errand::Home => false,
     };
@@ -178,7 +180,7 @@ fn can_afford(robot: &Robot, map: MapId, goal: Point<Map>, site: &Site) -> bool 
         <= budget.range_on(budget.left - robot.queue_allowance)
 }
 
-fn why_unavailable(robot: &Robot) -> String {
+pub(crate) fn why_unavailable(robot: &Robot) -> String {
     let why = match robot.errand.job() {
         _ if !robot.is_online => "is offline".to_owned(),
         _ if robot.stopped.is_some() => "is stopped".to_owned(),

@@ -6,10 +6,11 @@ use fleet_proto::v1::{self, job_request::Kind};
 
 use super::dispatch::{GOAL_TOLERANCE, round_trip};
 use super::{Book, JobId};
+use crate::cameras::Cameras;
 use crate::energy::Budget;
-use crate::robot::{Robot, Roster};
+use crate::robot::{Robot, Roster, within};
 use crate::site::{Site, shown};
-use crate::{MAX_OPEN_JOBS, Refusal};
+use crate::{MAX_OPEN_JOBS, MAX_TAGS, Refusal};
 
 const LONGEST_LABEL: usize = 128;
 
@@ -18,6 +19,7 @@ pub(crate) fn admit(
     request: v1::JobRequest,
     book: &mut Book,
     robots: &Roster,
+    cameras: &Cameras,
     site: &mut Site,
 ) -> Result<JobId, Refusal> {
     check_label("request id", &request.request_id)?;
@@ -42,6 +44,10 @@ pub(crate) fn admit(
             check_charge(robots.named(&charge.robot)?, site).map(|()| None)?
         }
         Some(Kind::GoTo(go_to)) => Some(check_go_to(go_to, robots, site)?),
+        Some(Kind::Inspect(inspect)) => check_inspect(inspect, robots, cameras).map(|()| None)?,
+        Some(Kind::Collect(collect)) => {
+            check_collect(collect, book, robots, site).map(|()| None)?
+        }
         None => return Err(Refusal::Invalid("the request does not say what to do".into())),
     };
     Ok(book.add(request, place, None, site))
@@ -83,6 +89,50 @@ fn check_explore(explore: &v1::Explore, book: &Book, robots: &Roster) -> Result<
         ))),
         None => Ok(()),
     }
+}
+
+fn check_inspect(inspect: &v1::Inspect, robots: &Roster, cameras: &Cameras) -> Result<(), Refusal> {
+    // Whatever has not been described yet may turn out to be the camera.
+    let may_come = robots.is_empty()
+        || robots.iter().any(|it| !it.has_left() && it.vehicle.model.description.is_none());
+    let may_see = |robot: &Robot| may_come || cameras.tag_camera(robot, robots).is_some();
+    let refuse = |who: String| {
+        let advice = "add one with driver = \"camera\" and settings.carried";
+        Err(Refusal::Impossible(format!("{who} camera that looks for tags; {advice}")))
+    };
+    for name in &inspect.robots {
+        let robot = robots.named(name)?;
+        check_mobile(robot)?;
+        if !may_see(robot) {
+            return refuse(format!("robot {name:?} carries no"));
+        }
+    }
+    if may_come || robots.iter().any(may_see) {
+        Ok(())
+    } else {
+        refuse("no robot carries a".into())
+    }
+}
+
+fn check_collect(
+    collect: &v1::Collect,
+    book: &Book,
+    robots: &Roster,
+    site: &Site,
+) -> Result<(), Refusal> {
+    collect.range.map(|metres| within("the radio's range", metres, 0.5, 100.0)).transpose()?;
+    collect.dwell.map(|seconds| within("the wait", seconds, 0.0, 3600.0)).transpose()?;
+    within("the number of tags", collect.tags.len() as f64, 0.0, MAX_TAGS as f64)?;
+    for name in &collect.robots {
+        check_mobile(robots.named(name)?)?;
+    }
+    if let Some(id) = collect.tags.iter().find(|&&id| site.tags.get(id).is_none()) {
+        return Err(Refusal::NotFound(format!("there is no tag {id}")));
+    }
+    if site.tags.all().len() == 0 && book.campaigns().next().is_none() {
+        return Err(Refusal::Impossible("no tag is known; inspect first, or add some".into()));
+    }
+    Ok(())
 }
 
 /// A robot that has not been described yet is given the benefit of the doubt.

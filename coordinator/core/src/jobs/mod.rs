@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use fleet_maps::slam::Anchor;
 use fleet_proto::v1::{self, event::Topic, job::State, job_request::Kind};
 
-pub(crate) use dispatch::{conclude, dispatch};
+pub(crate) use dispatch::{conclude, dispatch, why_unavailable};
 pub(crate) use intake::{admit, check_label, named_map};
 pub(crate) use recharge::{order_charge, watch_batteries};
 
@@ -43,6 +43,10 @@ pub(crate) struct Book {
 impl Job {
     pub fn kind(&self) -> Option<&Kind> {
         self.view.request.as_ref()?.kind.as_ref()
+    }
+
+    pub fn is_round(&self) -> bool {
+        matches!(self.kind(), Some(Kind::Inspect(_) | Kind::Collect(_)))
     }
 
     fn is_open(&self) -> bool {
@@ -81,6 +85,11 @@ impl Book {
             Some(Kind::Explore(explore)) => Some((job.view.id, explore)),
             _ => None,
         })
+    }
+
+    /// The open jobs that robots share, oldest first. A round waits for those before it.
+    pub fn campaigns(&self) -> impl Iterator<Item = &Job> {
+        self.open().filter(|job| job.is_round() || matches!(job.kind(), Some(Kind::Explore(_))))
     }
 
     /// The open job that charges `robot`.
@@ -182,6 +191,8 @@ fn describe(request: &v1::JobRequest) -> (String, &str) {
             (format!("go to ({x:.2}, {y:.2})"), robot)
         }
         Some(Kind::Charge(charge)) => ("charge".to_owned(), &charge.robot),
+        Some(Kind::Inspect(_)) => ("inspect".to_owned(), ""),
+        Some(Kind::Collect(_)) => ("collect".to_owned(), ""),
         Some(Kind::Explore(_)) | None => ("explore".to_owned(), ""),
     }
 }

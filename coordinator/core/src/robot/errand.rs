@@ -31,6 +31,12 @@ pub(crate) enum Errand {
         goal: Goal,
         has_heading: bool,
     },
+    /// It has no goal while it waits at a stop, or for the next.
+    Round {
+        job: JobId,
+        goal: Option<Goal>,
+        has_heading: bool,
+    },
     Charge {
         job: JobId,
     },
@@ -67,7 +73,7 @@ pub(super) enum Arrival {
 }
 
 impl Errand {
-    /// The job that it serves, unless that is exploration, which robots share.
+    /// The job that it serves, unless that is exploration or a round, which robots share.
     pub fn job(&self) -> Option<JobId> {
         match *self {
             Self::GoTo { job, .. } | Self::Charge { job } => Some(job),
@@ -77,7 +83,7 @@ impl Errand {
 
     /// Whether it gives the robot a place of its own to go to.
     pub fn leads_somewhere(&self) -> bool {
-        self.job().is_some() || self.target().is_some()
+        self.job().is_some() || self.target().is_some() || matches!(self, Self::Round { .. })
     }
 
     pub fn target(&self) -> Option<Target> {
@@ -134,7 +140,8 @@ impl Robot {
 
     pub(super) fn wish(&self, site: &Site) -> Wish {
         match self.errand {
-            Errand::GoTo { goal, has_heading, .. } => {
+            Errand::GoTo { goal, has_heading, .. }
+            | Errand::Round { goal: Some(goal), has_heading, .. } => {
                 Wish::Visit(goal, if has_heading { Arrival::Align } else { Arrival::Stop })
             }
             Errand::Explore { target: Some(Target { frontier, viewpoint, .. }), .. } => {
@@ -148,7 +155,7 @@ impl Robot {
             Errand::Explore { .. } if self.is_retiring(site) => self.homeward_wish(site),
             Errand::Charge { .. } | Errand::Home => self.homeward_wish(site),
             _ if self.must_give_way => self.homeward_wish(site),
-            Errand::Idle | Errand::Explore { .. } => Wish::Rest,
+            Errand::Idle | Errand::Explore { .. } | Errand::Round { .. } => Wish::Rest,
         }
     }
 

@@ -81,6 +81,10 @@ impl Model {
         self.drive.max_speed > 0.0
     }
 
+    pub fn is_camera(&self) -> bool {
+        self.description.as_ref().is_some_and(|description| description.camera.is_some())
+    }
+
     pub fn can_dock(&self) -> bool {
         self.is_mobile() && self.docking != v1::Docking::Unspecified
     }

@@ -50,7 +50,7 @@ fn rank(robot: &Robot) -> impl Ord + use<> {
         _ if robot.claim.as_ref().is_some_and(|claim| claim.holds_passage) => 2,
         (_, Errand::Charge { .. }) => 3,
         (_, Errand::GoTo { .. }) => 4,
-        (_, Errand::Explore { .. }) => 5,
+        (_, Errand::Explore { .. } | Errand::Round { .. }) => 5,
         (_, Errand::Home | Errand::Idle) => 6,
     };
     // A short-sighted robot is slow to get out of the way, and unsure of how far that is.

@@ -7,12 +7,14 @@ import { showJobs } from "./panels/jobs.js";
 import { showPlaces } from "./panels/places.js";
 import { showRobots } from "./panels/robots.js";
 import { showSignIn } from "./panels/sign-in.js";
+import { showTags } from "./panels/tags.js";
 
 showBar();
 showSignIn();
 showRobots();
 showCoverage();
 showPlaces();
+showTags();
 showJobs();
 showEvents();
 showMap();

@@ -229,6 +229,27 @@ impl Fleet for FleetService {
         .await
     }
 
+    async fn add_tag(&self, request: Request<v1::Tag>) -> Answer<v1::Tag> {
+        self.ask(Kind::Change, request, |now, core, asked| core.add_tag(now, asked)).await
+    }
+
+    async fn name_tag(&self, request: Request<v1::NameTagRequest>) -> Answer<v1::Tag> {
+        self.ask(Kind::Change, request, |now, core, asked| {
+            core.name_tag(now, asked.id, &asked.name)
+        })
+        .await
+    }
+
+    async fn remove_tag(
+        &self,
+        request: Request<v1::RemoveTagRequest>,
+    ) -> Answer<v1::RemoveTagResponse> {
+        self.ask(Kind::Change, request, |now, core, asked| {
+            core.remove_tag(now, asked.id).map(|()| v1::RemoveTagResponse {})
+        })
+        .await
+    }
+
     async fn list_events(&self, request: Request<v1::EventsRequest>) -> Answer<Feed<v1::Event>> {
         let wanted = request.into_inner();
         self.streams.open(|client| streams::events(client, &self.board, wanted, false))

@@ -47,6 +47,7 @@ const ASSETS: &[(&str, &str)] = embed![
     "panels/robots.js",
     "panels/rows.js",
     "panels/sign-in.js",
+    "panels/tags.js",
     "state.js",
     "styles/base.css",
     "styles/frame.css",

@@ -59,7 +59,7 @@ impl Link for LinkService {
             tokio::select! {
                 biased;
                 () = session.ended() => {}
-                Err(why) = service.listen(&session, incoming) => service.hosts.dismiss(&session, why),
+                Err(why) = service.listen(&session, &caller, incoming) => service.hosts.dismiss(&session, why),
             }
         });
         Ok(Response::new(ReceiverStream::new(stream)))
@@ -74,6 +74,7 @@ impl LinkService {
     async fn listen(
         &self,
         session: &Session,
+        caller: &Caller,
         mut incoming: Streaming<v1::HostMessage>,
     ) -> Result<std::convert::Infallible, Status> {
         // A chatty driver must not push everything else out of the history.
@@ -90,6 +91,7 @@ impl LinkService {
             match hear(&mut incoming).await? {
                 Some(Said::Reports(v1::Reports { reports })) => {
                     reports.iter().try_for_each(|report| own(&report.robot))?;
+                    reports.iter().try_for_each(|report| check_camera(report, caller))?;
                     self.inbox.put_from_link(reports.into_iter().map(Box::new).map(Mail::Report));
                 }
                 Some(Said::Notice(v1::Notice { robot, text })) => {
@@ -141,15 +143,30 @@ fn check(hello: &v1::Hello, caller: &Caller) -> Result<(), Status> {
     if hello.robots.len() > MAX_ROBOTS {
         return Err(Status::resource_exhausted(format!("a fleet has up to {MAX_ROBOTS} robots")));
     }
-    match hello.robots.iter().find(|robot| !caller.speaks_for(&robot.name)) {
-        None => Ok(()),
-        Some(robot) => Err(Status::permission_denied(format!(
-            "token {:?} may not speak for robot {:?}\n\
-             help: add it to that token's `robots` in the coordinator's fleet.toml",
-            caller.name,
-            plain_text(&robot.name, longest)
-        ))),
+    hello.robots.iter().try_for_each(|robot| check_speaker(caller, &robot.name))
+}
+
+/// A camera moves the robots that it reports on, so its token must be good for them too.
+fn check_camera(report: &v1::Report, caller: &Caller) -> Result<(), Status> {
+    let Some(v1::report::Kind::Description(description)) = &report.kind else { return Ok(()) };
+    let subjects = match description.camera.as_ref().and_then(|camera| camera.kind.as_ref()) {
+        Some(v1::camera::Kind::Ceiling(ceiling)) => &ceiling.robots[..],
+        Some(v1::camera::Kind::Carried(carried)) => std::slice::from_ref(&carried.robot),
+        None => &[],
+    };
+    subjects.iter().try_for_each(|robot| check_speaker(caller, robot))
+}
+
+fn check_speaker(caller: &Caller, robot: &str) -> Result<(), Status> {
+    if caller.speaks_for(robot) {
+        return Ok(());
     }
+    Err(Status::permission_denied(format!(
+        "token {:?} may not speak for robot {:?}\n\
+         help: add it to that token's `robots` in the coordinator's fleet.toml",
+        caller.name,
+        plain_text(robot, limits::HOST_NAME_BYTES)
+    )))
 }
 
 /// The host's next message; `None` for a kind that this version does not know.

@@ -10,6 +10,7 @@ use fleet_proto::v1::command::Kind;
 pub struct Outbox {
     halts: Newest,
     moves: Newest,
+    obstacles: Newest,
     others: Newest,
     /// The stops that the core has yet to take in, each by its robot or `None` for all.
     holds: Vec<Option<String>>,
@@ -54,6 +55,7 @@ impl Outbox {
                 return;
             }
             Kind::Move(_) => &mut self.moves,
+            Kind::LowObstacles(_) => &mut self.obstacles,
             _ => &mut self.others,
         };
         if queue.commands.insert(command.robot.clone(), Some(kind)).is_none() {
@@ -62,7 +64,9 @@ impl Outbox {
     }
 
     pub fn pop(&mut self) -> Option<v1::Command> {
-        self.halts.pop().or_else(|| self.others.pop()).or_else(|| self.moves.pop())
+        [&mut self.halts, &mut self.others, &mut self.obstacles, &mut self.moves]
+            .into_iter()
+            .find_map(Newest::pop)
     }
 }
 

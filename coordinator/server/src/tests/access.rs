@@ -88,6 +88,18 @@ async fn a_host_speaks_only_for_its_own_robots() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_camera_reports_only_on_robots_that_its_token_is_good_for() {
+    let rig = Rig::with_tokens();
+    let mut host = rig.join("shed", &["a"], "host").await.unwrap();
+    let kind = Some(v1::camera::Kind::Ceiling(v1::camera::Ceiling { robots: vec!["b".into()] }));
+    let description = v1::Description { camera: Some(v1::Camera { kind }), ..Default::default() };
+    let kind = Some(v1::report::Kind::Description(description));
+    let reports = vec![v1::Report { robot: "a".into(), kind, ..Default::default() }];
+    host.say.send(Said::Reports(v1::Reports { reports })).await.unwrap();
+    assert!(host.ending().await.message().contains("may not speak for robot \"b\""));
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_local_hosts_port_takes_only_its_own_token() {
     let mut rig = Rig::with_tokens();
     rig.channel =

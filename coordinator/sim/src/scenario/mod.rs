@@ -1,6 +1,7 @@
 //! What to simulate, as a TOML file or the command line states it.
 
 mod drawing;
+mod optics;
 mod quantities;
 mod roster;
 
@@ -13,6 +14,8 @@ use serde::Deserialize;
 use serde::de::IntoDeserializer;
 
 pub(crate) use drawing::Drawing;
+pub(crate) use optics::CameraPlan;
+use optics::{Mat, Shadow, TagPlan};
 pub use quantities::Minutes;
 pub(crate) use quantities::{Moment, Placement, Positive, Share, Spot};
 pub use roster::Roster;
@@ -40,8 +43,19 @@ pub struct Scenario {
     pub battery: Option<Minutes>,
     /// How frontiers are shared out.
     pub strategy: Strategy,
-    /// When to give up exploring.
+    /// When to give up.
     pub time_limit: Minutes,
+    /// What the fleet does, in order.
+    pub jobs: Vec<Job>,
+    /// The number of tags that the seed puts on the walls.
+    pub tags: usize,
+    /// The same for things that differ from a tag only in colour, size or shape.
+    pub decoys: usize,
+    pub(crate) collect: Calls,
+    pub(crate) camera: Vec<CameraPlan>,
+    pub(crate) tag: Vec<TagPlan>,
+    pub(crate) mat: Vec<Mat>,
+    pub(crate) shadow: Vec<Shadow>,
     pub(crate) plan: Option<Drawing>,
     pub(crate) robot: BTreeMap<String, Particulars>,
     pub(crate) door: Vec<Door>,
@@ -70,6 +84,14 @@ impl Default for Scenario {
             battery: None,
             strategy: Strategy::Team,
             time_limit: Minutes::DEFAULT_LIMIT,
+            jobs: vec![Job::Explore],
+            tags: 0,
+            decoys: 0,
+            collect: Calls::default(),
+            camera: Vec::new(),
+            tag: Vec::new(),
+            mat: Vec::new(),
+            shadow: Vec::new(),
             plan: None,
             robot: BTreeMap::new(),
             door: Vec::new(),
@@ -87,6 +109,27 @@ impl FromStr for Scenario {
     fn from_str(text: &str) -> Result<Self, Error> {
         toml::from_str(text).map_err(|error| Error::Scenario(error.to_string()))
     }
+}
+
+/// A job for the whole fleet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Job {
+    /// Map everything that can be reached.
+    Explore,
+    /// Show a camera every wall.
+    Inspect,
+    /// Call on every known tag.
+    Collect,
+}
+
+/// The `[collect]` table.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Calls {
+    pub range: Option<f64>,
+    pub dwell: Option<f64>,
 }
 
 /// How docks and robots are spread over the floor.
@@ -210,4 +253,11 @@ pub(crate) struct Mishap {
     pub silent_for: Option<Positive>,
     /// Seconds for which its cables are pulled.
     pub unplugged_for: Option<Positive>,
+}
+
+impl Mishap {
+    /// Whether it touches only links, so that it can befall a camera too.
+    pub(crate) fn is_of_links(&self) -> bool {
+        self.carried_to.is_none() && !self.reboot && self.drain.is_none()
+    }
 }

@@ -1,13 +1,15 @@
 //! A scenario's world, with its docks and robots in place.
 
+mod cameras;
 mod hints;
 mod live;
 mod region;
+mod signs;
 mod starts;
 mod wall;
 
 use fleet_emulators::{
-    Chassis, Contacts, Dock, Emulation, FloorPlan, LinkId, Model, Noise, RobotId, World,
+    Chassis, Contacts, Dock, Emulation, FloorPlan, LinkId, Model, Noise, RobotId, Sign, World,
 };
 use fleet_host::RobotConfig;
 use fleet_maps::files::read_map;
@@ -32,11 +34,16 @@ pub struct Stage {
     pub(crate) plan: OccupancyGrid,
     pub(crate) region: Region,
     pub(crate) cast: Cast,
+    /// The signs that are tags.
+    pub(crate) tags: Vec<Sign>,
     warnings: Vec<String>,
 }
 
-/// The robots in the scenario's order, each with its configuration but for the ports.
-pub(crate) struct Cast(Vec<(RobotId, RobotConfig)>);
+/// The robots and the cameras in the scenario's order, each with its configuration but for the ports.
+pub(crate) struct Cast {
+    robots: Vec<(RobotId, RobotConfig)>,
+    cameras: Vec<(LinkId, RobotConfig)>,
+}
 
 /// A robot before it has a place.
 struct Member {
@@ -65,7 +72,9 @@ impl Stage {
         let mut cast = switch_on(&mut emulation, &members, &starts)?;
         cast.fit_batteries(scenario, &members, emulation.world_mut());
         cast.add_hints(scenario, &members, &starts);
-        Ok(Self { emulation, script, plan, region, cast, warnings })
+        let tags = signs::decorate(scenario, &region, emulation.world_mut())?;
+        cast.cameras = cameras::switch_on(scenario, &cast, &mut emulation)?;
+        Ok(Self { emulation, script, plan, region, cast, tags, warnings })
     }
 
     /// What is odd about the floor plan's file.
@@ -83,7 +92,7 @@ impl Stage {
         &self.emulation
     }
 
-    /// Each robot's configuration, with the `address` of each of its ports.
+    /// Each robot's and camera's configuration, with the `address` of each of its ports.
     pub(crate) fn configs(&self, address: impl Fn(LinkId) -> String) -> Vec<RobotConfig> {
         self.cast.configs(&self.emulation, address)
     }
@@ -91,7 +100,7 @@ impl Stage {
 
 impl Cast {
     pub(crate) fn robots(&self) -> impl Iterator<Item = (RobotId, &str)> {
-        self.0.iter().map(|(id, config)| (*id, config.name.as_str()))
+        self.robots.iter().map(|(id, config)| (*id, config.name.as_str()))
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<RobotId> {
@@ -107,11 +116,14 @@ impl Cast {
             let links = emulation.links(*id).into_iter();
             links.fold(config.clone(), |it, (link, port)| it.with_port(port.name(), address(link)))
         };
-        self.0.iter().map(wire).collect()
+        let cable = |(link, config): &(LinkId, RobotConfig)| {
+            config.clone().with_port("stream", address(*link))
+        };
+        self.robots.iter().map(wire).chain(self.cameras.iter().map(cable)).collect()
     }
 
     fn fit_batteries(&mut self, scenario: &Scenario, members: &[Member], world: &mut World) {
-        for ((id, config), Member { particulars, .. }) in self.0.iter_mut().zip(members) {
+        for ((id, config), Member { particulars, .. }) in self.robots.iter_mut().zip(members) {
             if let Some(minutes) = particulars.battery.or(scenario.battery) {
                 world.robot_mut(*id).set_driving_time(minutes.into());
                 config.settings.insert("battery_minutes".into(), minutes.get().into());
@@ -129,7 +141,7 @@ impl Cast {
             robots.map(|(it, start)| (start.pose, it.model.short_sighted)).collect();
         let hints = hints::state(&robots, scenario.hints, &mut Noise::new(scenario.seed, "hints"));
         let rounded = |number: f64| Some((number * 100.0).trunc() / 100.0);
-        for (((_, config), hint), start) in self.0.iter_mut().zip(hints).zip(starts) {
+        for (((_, config), hint), start) in self.robots.iter_mut().zip(hints).zip(starts) {
             let stated = &mut config.start;
             stated.docked = start.dock.is_some();
             if let Some((near, pose)) = hint {
@@ -164,7 +176,9 @@ fn members(scenario: &Scenario) -> Result<Vec<Member>, Error> {
     };
     let members: Vec<_> = scenario.robots.robots().map(member).collect();
     let names: Vec<_> = members.iter().map(|member| member.name.as_str()).collect();
-    let mut named = scenario.robot.keys().chain(scenario.mishap.iter().map(|it| &it.robot));
+    let is_camera = |name: &String| cameras::names(scenario).any(|camera| camera == *name);
+    let befallen = scenario.mishap.iter().filter(|it| !(it.is_of_links() && is_camera(&it.robot)));
+    let mut named = scenario.robot.keys().chain(befallen.map(|it| &it.robot));
     match named.find(|name| !names.contains(&name.as_str())) {
         Some(stranger) => Err(Error::Scenario(unknown("robot", stranger, &names))),
         None => Ok(members),
@@ -248,5 +262,5 @@ fn switch_on(
             cast[*index] = Some((id, config));
         }
     }
-    Ok(Cast(cast.into_iter().flatten().collect()))
+    Ok(Cast { robots: cast.into_iter().flatten().collect(), cameras: Vec::new() })
 }

@@ -2,7 +2,6 @@
 
 mod outlet;
 
-use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -26,14 +25,12 @@ pub struct Stand {
 impl Stand {
     /// Opens a pty or a socket for each port.
     pub fn open(emulation: Emulation) -> io::Result<Self> {
-        let robots = emulation.world().robots();
-        let links: BTreeMap<_, _> = robots.flat_map(|(robot, _)| emulation.links(robot)).collect();
-        let outlets = links.into_iter().map(|(link, port)| Outlet::open(link, port.kind()));
+        let outlets = emulation.all_links().map(|(link, port)| Outlet::open(link, port.kind()));
         let outlets = outlets.collect::<io::Result<_>>()?;
         Ok(Self { emulation, outlets, next_step: Instant::now() })
     }
 
-    /// Where a port is: a path such as `/dev/pts/3`, or `tcp://127.0.0.1:PORT`.
+    /// Where a port is: a path such as `/dev/pts/3`, `tcp://127.0.0.1:PORT`, or a camera's URL.
     ///
     /// # Panics
     /// If the link is another emulation's.

@@ -9,7 +9,7 @@ use nix::fcntl::OFlag;
 use nix::pty::{self, PtyMaster};
 use nix::sys::termios::{self, SetArg};
 
-use crate::{Delivery, Emulation, LinkId, PortKind};
+use crate::{Delivery, Emulation, LinkId, PortKind, camera};
 
 /// What a client leaves unread beyond this many bytes is lost.
 const MAX_UNSENT: usize = 1 << 18;
@@ -31,7 +31,8 @@ impl Outlet {
     pub(super) fn open(link: LinkId, kind: PortKind) -> io::Result<Self> {
         let (socket, address) = match kind {
             PortKind::Serial => open_pty()?,
-            PortKind::Tcp => listen()?,
+            PortKind::Tcp => listen("tcp", "")?,
+            PortKind::Http => listen("http", camera::PATH)?,
         };
         Ok(Self { link, address, socket, connected: false, unsent: Vec::new() })
     }
@@ -122,10 +123,10 @@ fn open_pty() -> io::Result<(Socket, String)> {
     Ok((Socket::Pty(master), path))
 }
 
-fn listen() -> io::Result<(Socket, String)> {
+fn listen(scheme: &str, path: &str) -> io::Result<(Socket, String)> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     listener.set_nonblocking(true)?;
-    let address = format!("tcp://{}", listener.local_addr()?);
+    let address = format!("{scheme}://{}{path}", listener.local_addr()?);
     Ok((Socket::Tcp { listener, client: None }, address))
 }
 

@@ -1,6 +1,7 @@
 //! What is true: walls, docks, bodies and batteries, stepped in virtual time.
 
 mod contact;
+mod decor;
 mod dock;
 mod obstacle;
 mod plan;
@@ -15,6 +16,8 @@ use std::time::Duration;
 use fleet_geometry::{Pose, Timestamp};
 
 pub use contact::Collision;
+pub use decor::{Decor, Figure, Sign, Stain};
+pub(crate) use decor::{Solid, StainKind};
 pub use dock::Dock;
 pub use obstacle::Obstacle;
 pub use plan::FloorPlan;
@@ -51,6 +54,7 @@ pub struct Charge {
 /// A floor and all that stands on it.
 pub struct World {
     plan: FloorPlan,
+    decor: Decor,
     seed: u64,
     now: Timestamp,
     docks: Vec<Dock>,
@@ -66,6 +70,7 @@ impl World {
     pub fn new(plan: FloorPlan, seed: u64) -> Self {
         Self {
             plan,
+            decor: Decor::default(),
             seed,
             now: Timestamp::ZERO,
             docks: Vec::new(),

@@ -36,7 +36,7 @@ impl Obstacle {
         Self { walk: Some(walk), ..Self::still("a person", disc(from, Walk::RADIUS)) }
     }
 
-    /// The same thing, too low for any range sensor to see.
+    /// The same thing, 6 cm high, which is too low for any range sensor to see.
     pub fn low(self) -> Self {
         Self { visible: false, ..self }
     }
@@ -44,6 +44,15 @@ impl Obstacle {
     /// Where its middle is.
     pub fn position(&self) -> Point<Floor> {
         self.shape.centre()
+    }
+
+    /// Metres from the floor to its top.
+    pub(super) fn height(&self) -> f64 {
+        match self.walk {
+            _ if !self.visible => 0.06,
+            Some(_) => 1.7,
+            None => 0.8,
+        }
     }
 
     fn still(kind: &'static str, shape: Convex) -> Self {

@@ -28,6 +28,10 @@ impl Convex {
         Self::new(pose, &corners.map(|(x, y)| Point::new(x, y)))
     }
 
+    pub(super) fn corners(&self) -> &[Point<Floor>] {
+        &self.corners
+    }
+
     pub(super) fn centre(&self) -> Point<Floor> {
         self.centre
     }

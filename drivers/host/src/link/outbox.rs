@@ -168,8 +168,8 @@ impl Contents {
 
 /// Whether a later report makes up for the loss of this one.
 fn is_reading(report: &v1::Report) -> bool {
-    use report::Kind::{Odometry, Power, Scan};
-    matches!(report.kind, Some(Odometry(_) | Scan(_) | Power(_)))
+    use report::Kind::{Odometry, Power, Scan, Sighting};
+    matches!(report.kind, Some(Odometry(_) | Scan(_) | Power(_) | Sighting(_)))
 }
 
 fn log_health(robot: &str, health: &v1::Health) {

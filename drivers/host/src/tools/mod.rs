@@ -3,6 +3,7 @@
 mod check;
 mod play;
 mod probe;
+mod sightings;
 
 use fleet_proto::v1::PluginManifest;
 use serde::Serialize;

@@ -11,6 +11,7 @@ use fleet_proto::v1::{self, host_message, range_sensor, report};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
+use super::sightings::Sightings;
 use super::{Finding, Verdict};
 use crate::link::Outbox;
 use crate::ports::Ports;
@@ -107,6 +108,7 @@ struct Heard {
     health: v1::Health,
     description: Option<v1::Description>,
     odometry: Series<v1::Odometry>,
+    sightings: Sightings,
     scans: BTreeMap<u32, Series<v1::Scan>>,
     voltage: Option<f64>,
     warnings: Vec<String>,
@@ -152,6 +154,7 @@ impl Heard {
             Some(report::Kind::Scan(scan)) => {
                 self.scans.entry(scan.sensor).or_default().add(report.time, scan)
             }
+            Some(report::Kind::Sighting(sighting)) => self.sightings.add(report.time, sighting),
             Some(report::Kind::Power(power)) => self.voltage = power.voltage.or(self.voltage),
             _ => {}
         }
@@ -160,7 +163,7 @@ impl Heard {
     fn is_complete(&self) -> bool {
         let Some(description) = &self.description else { return false };
         self.health.state() == State::Ready
-            && self.odometry.seconds() >= SAMPLE_TIME.as_secs_f64()
+            && self.odometry.seconds().max(self.sightings.seconds()) >= SAMPLE_TIME.as_secs_f64()
             && self.scans.len() == description.sensors.len()
             && (self.voltage.is_some()
                 || description.battery.as_ref().is_none_or(|it| it.curve.is_empty()))
@@ -171,6 +174,9 @@ impl Heard {
         let usable =
             matches!(self.health.state(), State::Ready | State::Degraded | State::Finished);
         match &self.description {
+            Some(v1::Description { model, camera: Some(camera), .. }) if usable => {
+                findings.extend(self.sightings.judge(model, camera));
+            }
             Some(description) if usable => {
                 findings.push(self.judge_odometry());
                 findings.extend(

@@ -27,6 +27,8 @@ pub(crate) struct Obstacles {
     seen: Vec<Obstacle>,
     /// Found by touch. The lidar missed these, so it cannot clear them either.
     felt: Vec<Obstacle>,
+    /// Seen by a camera, below the lidar's plane.
+    low: Vec<Obstacle>,
     fresh: Vec<Point<Odom>>,
     movers: Movers,
 }
@@ -54,6 +56,7 @@ impl Obstacles {
         let is_outside = |point| footprint.clearance(mount * point) > -OWN_BODY;
         let is_recent = |time| fan.time.secs_since(time) < MEMORY;
         self.felt.retain(|obstacle| is_recent(obstacle.time));
+        self.low.retain(|obstacle| is_recent(obstacle.time));
         self.seen.retain_mut(|obstacle| {
             let Obstacle { point, time, .. } = *obstacle;
             obstacle.is_restless &= fan.time.secs_since(time) < RESTLESS;
@@ -83,8 +86,14 @@ impl Obstacles {
         self.felt.push(Obstacle { point, is_restless: false, time: now });
     }
 
+    /// Replaces the points that cameras have seen.
+    pub fn learn(&mut self, points: impl Iterator<Item = Point<Odom>>, now: Timestamp) {
+        let obstacle = |point| Obstacle { point, is_restless: false, time: now };
+        self.low = points.take(MOST_POINTS).map(obstacle).collect();
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Obstacle> {
-        self.seen.iter().chain(&self.felt)
+        self.seen.iter().chain(&self.felt).chain(&self.low)
     }
 
     pub fn points(&self) -> impl Iterator<Item = Point<Odom>> {

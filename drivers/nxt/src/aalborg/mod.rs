@@ -7,6 +7,7 @@
 mod errand;
 mod messages;
 mod restart;
+mod sweep;
 
 use std::f64::consts::{FRAC_PI_2, PI};
 use std::time::Duration;
@@ -20,6 +21,7 @@ use fleet_motion::legs::{Gait, Next, Step};
 use self::errand::{Errand, Purpose};
 pub use self::messages::Heard;
 use self::restart::Restart;
+use self::sweep::Sweep;
 use crate::echo::Echo;
 use crate::lcp::{ALL_MOTORS, Answer, Output, Reply, Request, status};
 use crate::link::tell;
@@ -37,10 +39,8 @@ pub const GAIT: Gait = Gait {
     distance_tolerance: 0.006,
     can_reverse: true,
 };
-/// Seconds for two swings of the tower, and the way back and forth.
-pub const SWEEP_TIME: f64 = 15.0;
-/// Metres that the program reverses before it measures.
-const MEASURING_RETREAT: f64 = 0.11;
+/// Seconds for two swings of the tower, the way back and forth, and half a turn in steps.
+pub const SWEEP_TIME: f64 = 35.0;
 /// Metres of warning that a drive needs: a round of readings, the restart, and coasting.
 const RUN_UP: f64 = 0.08;
 const FREE_THE_TOWER: &str = "free the tower and point it ahead, then switch the brick off and on";
@@ -80,9 +80,7 @@ pub struct Aalborg {
     round: Round,
     last_round: Timestamp,
     /// The sweep for which measurements have begun.
-    sweep: Option<u64>,
-    /// Whether the robot has yet to make good the retreat of that sweep.
-    owes_retreat: bool,
+    sweep: Option<Sweep>,
     is_ready: bool,
     /// Whether the last errand never ended.
     has_hung: bool,
@@ -98,7 +96,6 @@ impl Aalborg {
             round: Round::Between,
             last_round: Timestamp::ZERO,
             sweep: None,
-            owes_retreat: false,
             is_ready: false,
             has_hung: false,
         }
@@ -120,16 +117,8 @@ impl Aalborg {
     fn choose(&mut self, cx: &mut Context) {
         let Some(job) = &mut self.job else { return };
         let Some(legs) = &mut job.legs else {
-            if self.sweep.replace(job.id) != Some(job.id) {
-                self.owes_retreat = true;
-                self.phase =
-                    Phase::Errand(Errand::new(Purpose::Measure { is_second: false }, cx.now()));
-            } else if std::mem::take(&mut self.owes_retreat) {
-                self.make(Step::Drive { distance: MEASURING_RETREAT, bearing: 0.0 }, TOP_SPEED, cx);
-            } else {
-                self.end(Outcome::Done, "", &[], cx);
-            }
-            return;
+            let id = job.id;
+            return self.look_round(id, cx);
         };
         let (is_docking, speed) = (legs.is_docking(), legs.speed(TOP_SPEED));
         match legs.next(self.wheels.pose()) {
@@ -140,6 +129,34 @@ impl Aalborg {
             }
             Next::Step(step) => self.make(step, speed, cx),
         }
+    }
+
+    fn look_round(&mut self, id: u64, cx: &mut Context) {
+        let heading = self.wheels.pose().heading();
+        match self.sweep.as_mut().filter(|sweep| sweep.id == id).map(|sweep| sweep.next(heading)) {
+            None => {
+                self.sweep = Some(Sweep::new(id, heading));
+                self.phase =
+                    Phase::Errand(Errand::new(Purpose::Measure { is_second: false }, cx.now()));
+            }
+            // Through the program, each of these would wait for the coordinator's answer.
+            Some(sweep::Next::Step(turn @ Step::Turn(_))) => self.wheels.start(turn, TOP_SPEED, cx),
+            Some(sweep::Next::Step(drive)) => self.make(drive, TOP_SPEED, cx),
+            Some(sweep::Next::Listen) => {}
+            Some(sweep::Next::Done) => self.end(Outcome::Done, "", &[], cx),
+        }
+    }
+
+    /// The sonar to read in the round that begins. While the program measures, they are its own.
+    fn sonar_to_read(&mut self) -> Option<u8> {
+        let is_at_rest = matches!(self.phase, Phase::Idle) && self.wheels.is_still();
+        let id = self.job.as_ref().map(|job| job.id);
+        if let Some(sweep) = self.sweep.as_mut().filter(|sweep| is_at_rest && Some(sweep.id) == id)
+        {
+            return sweep.listens_on().inspect(|_| sweep.listened());
+        }
+        let watched = self.watched_drive().or((is_at_rest && id.is_none()).then_some(1.0));
+        watched.map(|distance| u8::from(distance < 0.0))
     }
 
     fn make(&mut self, step: Step, speed: f64, cx: &mut Context) {
@@ -193,7 +210,9 @@ impl Aalborg {
             (Heard::WhereAmI, _) => errand.ask(),
             (Heard::Sonars(centimetres), Purpose::Measure { is_second }) => {
                 let angles = [0.0, PI, FRAC_PI_2, -FRAC_PI_2];
-                let readings = [0, 1, 2, 3].map(|i| (angles[i], sonar::range(centimetres[i])));
+                let ranges = centimetres.map(sonar::range);
+                let readings = [0, 1, 2, 3].map(|i| (angles[i], ranges[i]));
+                self.sweep.iter_mut().for_each(|sweep| sweep.measured(ranges));
                 cx.report(
                     ROBOT,
                     program::scan(self.wheels.pose(), self.wheels.fix().epoch, &readings),
@@ -224,7 +243,11 @@ impl Aalborg {
             Phase::Errand(errand) if is_still => {
                 errand.message(self.wheels.pose(), cx).map(Poll::Ask)
             }
-            Phase::Idle if self.wheels.is_still() && cx.now() < self.last_round + IDLE_ROUND => {
+            Phase::Idle
+                if self.job.is_none()
+                    && self.wheels.is_still()
+                    && cx.now() < self.last_round + IDLE_ROUND =>
+            {
                 Some(Poll::Wait(self.last_round + IDLE_ROUND))
             }
             _ => None,
@@ -233,7 +256,9 @@ impl Aalborg {
 
     fn after_wheels(&self) -> Round {
         let is_waiting = matches!(&self.phase, Phase::Errand(errand) if errand.is_asking());
-        if is_waiting || matches!(self.phase, Phase::Looking { .. }) {
+        let is_sweeping =
+            matches!(self.phase, Phase::Idle) && self.sweep.is_some() && self.job.is_some();
+        if is_waiting || is_sweeping || matches!(self.phase, Phase::Looking { .. }) {
             Round::Between
         } else {
             Round::Mailbox
@@ -280,11 +305,7 @@ impl Program for Aalborg {
             if let Some(poll) = self.between_rounds(cx) {
                 return poll;
             }
-            // While the program measures, the sonars are its own.
-            let is_idle = self.job.is_none() && matches!(self.phase, Phase::Idle);
-            let watched =
-                self.watched_drive().or((is_idle && self.wheels.is_still()).then_some(1.0));
-            let sonar = watched.map(|distance| u8::from(distance < 0.0));
+            let sonar = self.sonar_to_read();
             sonar.inspect(|&port| tell(cx, Request::AskDistance(port)));
             (self.round, self.last_round) = (Round::FirstWheel { sonar }, cx.now());
         }

@@ -1,6 +1,7 @@
 //! What is particular to the mailbox program.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 
 use fleet_driver_sdk::geometry::{Map, Odom, Point, Pose};
 use fleet_driver_sdk::v1::health::State;
@@ -51,6 +52,27 @@ fn a_sweep_measures_four_ways_at_any_heading_and_returns_to_where_it_began() {
         assert_sweep_finds_the_walls(&mut rig);
         assert!(rig.metres_off(0.0, 0.0) < 0.01 && rig.degrees_off(0.0) < 2.0);
     }
+}
+
+#[test]
+fn a_sweep_turns_the_robot_to_hear_all_round_unless_something_is_too_near() {
+    let directions = |rig: &mut Rig| {
+        let from = rig.heard.len();
+        rig.make(sweep());
+        let twelfth =
+            |(ray, _): &(Pose<Odom>, f64)| (ray.heading().to_degrees() / 30.0).round() as i32;
+        rig.beams(from)
+            .iter()
+            .map(|beam| twelfth(beam).rem_euclid(12))
+            .collect::<BTreeSet<_>>()
+            .len()
+    };
+    let mut rig = boxed_in(0.0);
+    assert_eq!(directions(&mut rig), 12);
+    let post = fleet_emulators::Obstacle::block(Pose::new(2.5, 2.13, 0.0), 0.6, 0.04);
+    rig.emulation.world_mut().add_obstacle(post);
+    assert_eq!(directions(&mut rig), 4);
+    assert!(rig.emulation.world().collisions().is_empty());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The one object through which mapping is used.
 
+mod frames;
 mod input;
 mod records;
 mod tasks;

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::process::ExitCode;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use fleet_proto::v1;
 use fleet_proto::v1::event::Severity;
@@ -111,13 +111,8 @@ async fn print(
 }
 
 fn line(event: &v1::Event, simulated: bool) -> String {
-    // Up to the year 9000, past which the formatter fails.
-    let date =
-        Duration::try_from_secs_f64(event.time).ok().filter(|_| !simulated && event.time < 2e11);
-    let time = match date {
-        Some(date) => humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + date).to_string(),
-        None => format!("{:8.1} s", event.time),
-    };
+    let time =
+        output::date(event.time, simulated).unwrap_or_else(|| format!("{:8.1} s", event.time));
     let severity = format!("{:7}", word(event.severity().as_str_name()));
     let severity = match event.severity() {
         Severity::Alarm => Colour::Red.paint(&severity, &io::stdout()),

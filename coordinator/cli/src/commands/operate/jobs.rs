@@ -122,6 +122,8 @@ fn what(job: &v1::Job) -> String {
     let request = job.request.clone().unwrap_or_default();
     let kind = match request.kind {
         Some(Kind::Explore(_)) => "explore".into(),
+        Some(Kind::Inspect(_)) => "inspect".into(),
+        Some(Kind::Collect(_)) => "collect".into(),
         Some(Kind::GoTo(v1::GoTo { goal: Some(goal), .. })) => {
             format!("goto {:.2} {:.2}", goal.x, goal.y)
         }

@@ -1,4 +1,4 @@
-//! `fleet explore`, `goto` and `charge`: the commands that make a job.
+//! `fleet explore`, `inspect`, `collect`, `goto` and `charge`: the commands that make a job.
 
 use std::process::ExitCode;
 
@@ -34,6 +34,39 @@ enum Strategy {
     Nearest,
     /// A baseline: each robot takes the one that shows it most
     Gain,
+}
+
+/// Show a camera every mapped wall, to find the tags on them
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  fleet inspect --wait\n  fleet inspect --robots pi-1")]
+pub struct Inspect {
+    /// Only these robots [default: all that carry a camera]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    robots: Vec<String>,
+    #[command(flatten)]
+    order: Order,
+}
+
+/// Take a robot within radio range of every tag, and wait there
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  fleet collect --wait
+  fleet collect --robots pi-1 --range 2 --dwell 30 --tags 3,4")]
+pub struct Collect {
+    /// Only these robots, which are those that carry a reader
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    robots: Vec<String>,
+    /// Only these tags
+    #[arg(long, value_name = "ID,...", value_delimiter = ',')]
+    tags: Vec<u64>,
+    /// How near a robot has to be [default: 5]
+    #[arg(long, value_name = "METRES", value_parser = units::metres)]
+    range: Option<f64>,
+    /// How long it waits there [default: 10]
+    #[arg(long, value_name = "SECONDS")]
+    dwell: Option<f64>,
+    #[command(flatten)]
+    order: Order,
 }
 
 /// Send a robot to a point
@@ -97,6 +130,14 @@ pub fn explore(args: Explore) -> anyhow::Result<ExitCode> {
         Strategy::Gain => v1::explore::Strategy::Gain,
     };
     args.order.give(Kind::Explore(v1::Explore { strategy: strategy.into(), robots: args.robots }))
+}
+
+pub fn inspect(args: Inspect) -> anyhow::Result<ExitCode> {
+    args.order.give(Kind::Inspect(v1::Inspect { robots: args.robots }))
+}
+
+pub fn collect(Collect { robots, tags, range, dwell, order }: Collect) -> anyhow::Result<ExitCode> {
+    order.give(Kind::Collect(v1::Collect { robots, tags, range, dwell }))
 }
 
 pub fn go_to(args: GoTo) -> anyhow::Result<ExitCode> {

@@ -4,6 +4,7 @@ pub mod docks;
 pub mod export;
 pub mod hint;
 pub mod merges;
+pub mod tags;
 pub mod zones;
 
 use fleet_proto::v1;

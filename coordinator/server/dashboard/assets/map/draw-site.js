@@ -10,6 +10,9 @@ import * as marks from "./marks.js";
 import { palette } from "./palette.js";
 import { pictureOf } from "./picture.js";
 
+/** Pixels for a metre, below which tags' labels would hide the map. */
+const TAG_LABEL_ZOOM = 45;
+
 /** A dock's wings and back plate, in metres from the middle of the plate. */
 const BAY = [
   { x: 0.25, y: 0.25 },
@@ -100,9 +103,13 @@ export function drawFrame(pen, camera, sheet, isMerging) {
  * @param {Sheet} sheet
  * @param {Site} site
  */
-export function drawFixtures(pen, camera, sheet, { zones, docks, landmarks, frontiers }) {
+export function drawFixtures(pen, camera, sheet, site) {
+  const { zones, docks, landmarks, frontiers, clutter, tags } = site;
   const project = projection(camera, sheet);
   const isHere = (/** @type {{map_id: number}} */ { map_id }) => map_id === sheet.id;
+  for (const { points } of clutter.filter(isHere)) {
+    marks.clutter(pen, points.map(project), Math.max(2, 0.06 * camera.zoom));
+  }
   for (const { id, name, corners } of zones.filter(isHere)) {
     const pixels = corners.map(project);
     marks.zone(pen, pixels);
@@ -117,6 +124,11 @@ export function drawFixtures(pen, camera, sheet, { zones, docks, landmarks, fron
     );
   }
   for (const { position } of landmarks.filter(isHere)) marks.landmark(pen, project(position));
+  for (const { id, name, position, last_visit } of tags.filter(isHere)) {
+    const { x, y } = project(position);
+    marks.tag(pen, { x, y }, last_visit?.state === "STATE_MISSED");
+    if (camera.zoom > TAG_LABEL_ZOOM) marks.plate(pen, { x, y: y - 17 }, name || String(id), palette().accent);
+  }
   for (const { centre, obstacle } of frontiers.filter(isHere)) {
     marks.frontier(pen, project(centre), !obstacle, Math.min(5.5, 2 + camera.zoom / 12));
   }

@@ -47,6 +47,8 @@ const ENTRIES = {
       ]),
     ),
   Landmark: (pen) => marks.landmark(pen, CENTRE),
+  Tag: (pen) => marks.tag(pen, CENTRE, false),
+  "Low obstacle": (pen) => marks.clutter(pen, [CENTRE], 10),
   "Keep out": (pen) => marks.zone(pen, rectangle({ x: 3, y: 4 }, { x: 17, y: 16 })),
 };
 

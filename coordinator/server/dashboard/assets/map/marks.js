@@ -102,6 +102,19 @@ export function frontier(pen, at, isReachable, size = 5.5) {
   );
 }
 
+/** @type {(pen: Pen, at: Point, wasMissed: boolean) => void} */
+export function tag(pen, at, wasMissed) {
+  const { accent, floor, zone: red } = palette();
+  const style = wasMissed ? { fill: floor, stroke: red, width: 2 } : { fill: accent, stroke: floor, width: 1 };
+  shape(pen, around(at, [[-4.5, -4.5], [4.5, -4.5], [4.5, 4.5], [-4.5, 4.5]]), style);
+}
+
+/** @type {(pen: Pen, points: Point[], side: number) => void} */
+export function clutter(pen, points, side) {
+  pen.fillStyle = palette().clutter;
+  for (const { x, y } of points) pen.fillRect(x - side / 2, y - side / 2, side, side);
+}
+
 /** @type {(pen: Pen, at: Point) => void} */
 export function landmark(pen, at) {
   const style = { stroke: palette().accent };

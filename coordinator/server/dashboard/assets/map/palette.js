@@ -12,6 +12,7 @@ const LIGHT = {
   frontier: "#b87500",
   dock: "#11804a",
   zone: "#cf2228",
+  clutter: "#8a6a45",
   onRobot: "#ffffff",
   robots: ["#0b6bcb", "#c94f00", "#00806a", "#9538c4", "#c42b78", "#6b6f00", "#007a99", "#7a5230"],
 };
@@ -27,6 +28,7 @@ const DARK = {
   frontier: "#f2bd5c",
   dock: "#62d394",
   zone: "#ff7b7b",
+  clutter: "#c9a57c",
   onRobot: "#0c0f14",
   robots: ["#5eb0ff", "#ff9a57", "#3fd0b0", "#cf94f5", "#ff87bf", "#cdd24f", "#5cd4f0", "#d4a97e"],
 };

@@ -161,7 +161,7 @@ function showToolbar() {
     const nobody = tool === "send" ? "Nearest free" : "Which robot?";
     showList(
       choice,
-      ["", ...robots.map(({ name }) => name)],
+      ["", ...robots.filter((robot) => !robot.description?.camera).map(({ name }) => name)],
       (name) => name,
       (name) => new Option(name, name),
       (option, name) => setText(option, name || nobody),

@@ -45,8 +45,10 @@ function row(job) {
 }
 
 /** @param {Job} job */
-function what({ request: { explore, go_to, charge }, robots }) {
+function what({ request: { explore, inspect, collect, go_to, charge }, robots }) {
   if (go_to) return `Send ${go_to.robot || robots[0] || "a robot"} to ${place(go_to.goal)}`;
   if (charge) return `Charge ${charge.robot}`;
+  if (inspect) return "Inspect";
+  if (collect) return "Collect";
   return explore ? "Explore" : "";
 }

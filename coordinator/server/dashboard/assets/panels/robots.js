@@ -22,6 +22,8 @@ const STATES = {
   STATE_CHARGING: ["bolt", "good"],
   STATE_PAUSED: ["pause", "warn"],
   STATE_STOPPED: ["stop", "bad"],
+  STATE_ON_ROUND: ["tag", "busy"],
+  STATE_WATCHING: ["camera", "plain"],
 };
 
 /** @type {Record<string, [string, [string, Tone]]>} */
@@ -82,7 +84,7 @@ function refreshCard(card, robot) {
  */
 function showBattery(element, { energy, description }) {
   find(".gauge", element).hidden = !energy;
-  if (!energy) return setText(find(".reading", element), description ? "No battery" : "");
+  if (!energy) return setText(find(".reading", element), description && !description.camera ? "No battery" : "");
   const { charge, voltage, time_left, time_needed } = energy;
   const isLow = charge < 0.2 || time_left <= (time_needed ?? 0);
   element.dataset.tone = isLow ? "bad" : "good";
@@ -116,6 +118,7 @@ function linkOf({ health, silence = 0, state: doing }) {
  * @param {Robot} robot
  */
 function showButtons(card, { name, description, location, state: doing }) {
+  find(".buttons", card).hidden = !!description?.camera;
   const [place, home, hold] = [".place", ".home", ".hold"].map((part) => button(part, card));
   setLabel(place, location ? "Send" : "Hint", [location ? "flag" : "pin", "plain"]);
   place.disabled = !mayOperate() || (!!location && !description?.drive);

@@ -1,0 +1,145 @@
+//! From what looks like a tag in one frame to a tag on the map.
+
+use fleet_maps::geometry::{Map, Point, Pose, Sensor, Timestamp};
+use fleet_maps::grid::OccupancyGrid;
+use fleet_maps::slam::{Anchor, MapId};
+use fleet_proto::v1::{event::Topic, seen_tags};
+
+use super::estimate::{Estimate, fused, gap};
+use super::{Lead, TagId};
+use crate::action::Note;
+use crate::cameras::Optics;
+use crate::robot::RobotIndex;
+use crate::site::{Site, shown};
+use crate::walls;
+
+/// A lead becomes a tag when this many more frames have shown it than should have and did not.
+const PROOF: u32 = 3;
+/// It is dropped when this many more have not.
+const DISPROOF: u32 = 2;
+const MOST_LEADS: usize = 256;
+/// Its range by its size and that of the wall behind it may differ by these metres and this share.
+const SIZE_TOLERANCE: (f64, f64) = (0.08, 0.15);
+/// Its width may differ by this share from what the wall's slant would leave of a tag's.
+const WIDTH_TOLERANCE: f64 = 0.3;
+/// Metres by which a grid's walls are drawn nearer than they stand.
+const WALL_GROWTH: f64 = 0.03;
+
+/// A frame that has been searched for tags.
+#[derive(Clone, Copy)]
+pub(crate) struct Look {
+    pub robot: RobotIndex,
+    pub time: Timestamp,
+    /// The camera.
+    pub place: Anchor,
+    pub optics: Optics,
+    /// Radians by which its heading may be off.
+    pub blur: f64,
+}
+
+/// A tag or a lead.
+#[derive(Clone, Copy, PartialEq)]
+enum Known {
+    Tag(TagId),
+    Lead(usize),
+}
+
+/// Takes the candidates in a frame of `robot`'s camera.
+pub(crate) fn see(look: &Look, candidates: &[seen_tags::Tag], robot: &str, site: &mut Site) {
+    let Some((map, camera)) = site.mapper.resolve(look.place) else { return };
+    let Some(grid) = site.mapper.grid(map) else { return };
+    let mut shown_here = Vec::new();
+    for candidate in candidates {
+        if let Some(sighting) = on_the_wall(candidate, look, camera, &grid) {
+            shown_here.push(enter(sighting, map, &shown_here, site));
+        }
+    }
+    for (index, lead) in site.tags.leads.iter_mut().enumerate() {
+        let place = site.mapper.resolve(lead.estimate.place).filter(|&(found, _)| found == map);
+        let is_due = place.is_some_and(|(_, at)| is_in_view(at, look, camera.cast(), &grid));
+        lead.misses += u32::from(is_due && !shown_here.contains(&Known::Lead(index)));
+    }
+    let mut together: Vec<TagId> = shown_here
+        .iter()
+        .filter_map(|it| if let Known::Tag(id) = it { Some(*id) } else { None })
+        .collect();
+    for lead in std::mem::take(&mut site.tags.leads) {
+        if lead.estimate.sightings >= lead.misses + PROOF {
+            together.extend(announce(lead.estimate, robot, site));
+        } else if lead.misses < lead.estimate.sightings + DISPROOF {
+            site.tags.leads.push(lead);
+        }
+    }
+    site.tags.tell_apart(&together, &site.mapper);
+    site.tags.leads.drain(..site.tags.leads.len().saturating_sub(MOST_LEADS));
+}
+
+/// The sighting that a candidate is, if it has a tag's size on the wall that the map shows there.
+fn on_the_wall(
+    candidate: &seen_tags::Tag,
+    look: &Look,
+    camera: Pose<Map>,
+    grid: &OccupancyGrid,
+) -> Option<(Estimate, Pose<Map>)> {
+    let ray = (camera * Pose::<_>::new(0.0, 0.0, candidate.bearing)).direction();
+    let tolerance = SIZE_TOLERANCE.0 + SIZE_TOLERANCE.1 * candidate.range;
+    let reach = (candidate.range + tolerance).min(1.2 * look.optics.far);
+    let range = walls::cast(grid, camera.position(), ray, reach)? + WALL_GROWTH;
+    let point = camera.position() + ray * range;
+    let facing = walls::facing(grid, point, -ray);
+    let is_as_wide = |facing| (candidate.width_share + ray.dot(&facing)).abs() < WIDTH_TOLERANCE;
+    if (range - candidate.range).abs() > tolerance || !facing.is_none_or(is_as_wide) {
+        return None;
+    }
+    let pose = Pose::at(point, point.bearing(point + facing.unwrap_or(-ray)));
+    let sigma = 0.03 + range * (0.01 + 0.3 * look.blur) / candidate.width_share.max(0.3);
+    let estimate = Estimate {
+        place: look.place.then(camera.to(pose)),
+        height: candidate.height,
+        weight: sigma.powi(-2),
+        sightings: 1,
+        last_seen: Some(look.time.as_secs()),
+        confidence: candidate.confidence,
+    };
+    Some((estimate, pose))
+}
+
+/// Adds a sighting to the nearest tag or lead that the frame has not shown yet, or else as a lead.
+fn enter(sighting: (Estimate, Pose<Map>), map: MapId, taken: &[Known], site: &mut Site) -> Known {
+    let new = (&sighting.0, sighting.1);
+    let tags = site.tags.all().map(|(id, tag)| (Known::Tag(id), &tag.estimate));
+    let leads = site.tags.leads.iter().enumerate().map(|(i, it)| (Known::Lead(i), &it.estimate));
+    let near = tags.chain(leads).filter(|(known, _)| !taken.contains(known));
+    let near = near.filter_map(|(known, estimate)| {
+        let old = (estimate, site.place(estimate.place, map)?);
+        Some((gap(old, new)?, known, fused(old, new)))
+    });
+    let Some((_, known, estimate)) = near.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+        site.tags.leads.push(Lead { estimate: sighting.0, misses: 0 });
+        return Known::Lead(site.tags.leads.len() - 1);
+    };
+    match known {
+        Known::Tag(id) => site.tags.edit(id, |tag| tag.estimate = estimate),
+        Known::Lead(index) => site.tags.leads[index].estimate = estimate,
+    }
+    known
+}
+
+fn is_in_view(
+    tag: Pose<Map>,
+    look: &Look,
+    camera: Pose<Map, Sensor>,
+    grid: &OccupancyGrid,
+) -> bool {
+    let (from, to): (_, Point<Map>) = (camera.position(), tag.position());
+    look.optics.frames(camera, to, tag.direction())
+        && walls::cast(grid, from, (to - from).normalize(), from.distance(to) - 0.2).is_none()
+}
+
+fn announce(estimate: Estimate, robot: &str, site: &mut Site) -> Option<TagId> {
+    let (_, pose) = site.mapper.resolve(estimate.place)?;
+    let id = site.tags.add(estimate, String::new())?;
+    let text = format!("found tag {id} at {}, {:.2} m up", shown(pose.position()), estimate.height);
+    site.tell(Note::info(Topic::Tag, text).robot(robot));
+    Some(id)
+}
