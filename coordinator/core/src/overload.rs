@@ -7,7 +7,7 @@ use fleet_maps::slam::RobotId;
 use fleet_proto::v1::event::Topic;
 
 use crate::action::Note;
-use crate::robot::Roster;
+
 use crate::site::Site;
 
 /// Seconds between warnings.
@@ -28,31 +28,50 @@ pub struct Strain {
 #[derive(Default)]
 pub(crate) struct Overload {
     shed_scans: u64,
-    /// The scans shed since the last warning, and whose they were.
-    untold: (u64, BTreeSet<RobotId>),
+    untold: Untold,
     last_warning: Option<Timestamp>,
 }
 
+/// What has been shed since the last warning.
+#[derive(Default)]
+struct Untold {
+    scans: u64,
+    whose: BTreeSet<RobotId>,
+    searches: u64,
+}
+
 impl Overload {
-    pub fn note(&mut self, robot: RobotId, scans: u64) {
+    pub fn note_scans(&mut self, robot: RobotId, scans: u64) {
         self.shed_scans += scans;
-        self.untold.0 += scans;
-        self.untold.1.insert(robot);
+        self.untold.scans += scans;
+        self.untold.whose.insert(robot);
+    }
+
+    pub fn note_searches(&mut self, searches: u64) {
+        self.untold.searches += searches;
     }
 
     /// Warns of what has been shed: at once the first time, and then seldom.
-    pub fn warn(&mut self, robots: &Roster, site: &mut Site) {
-        if self.untold.0 == 0 || self.last_warning.is_some_and(|last| site.since(last) < PAUSE) {
+    pub fn warn(&mut self, site: &mut Site) {
+        let is_news = self.untold.scans + self.untold.searches > 0;
+        if !is_news || self.last_warning.is_some_and(|last| site.since(last) < PAUSE) {
             return;
         }
         self.last_warning = Some(site.now);
-        let (scans, whose) = std::mem::take(&mut self.untold);
-        let only = whose.first().filter(|_| whose.len() == 1).and_then(|&id| robots.by_mapped(id));
-        let scans = if scans == 1 { "a scan".to_owned() } else { format!("{scans} scans") };
-        let from =
-            if only.is_some() { String::new() } else { format!(" of {} robots", whose.len()) };
-        let text = format!("mapping cannot keep up, and has shed {scans}{from}");
-        site.tell(Note::warning(Topic::System, text).robot(only.map_or("", |robot| robot.name())));
+        let Untold { scans, whose, searches } = std::mem::take(&mut self.untold);
+        let counted = |count: u64, one: &str, many: &str| {
+            format!("{count} {}", if count == 1 { one } else { many })
+        };
+        let robots = counted(whose.len() as u64, "robot", "robots");
+        let losses = [
+            (scans > 0).then(|| format!("{} of {robots}", counted(scans, "scan", "scans"))),
+            (searches > 0).then(|| counted(searches, "loop search", "loop searches")),
+        ];
+        let losses = losses.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+        site.tell(Note::warning(
+            Topic::System,
+            format!("mapping cannot keep up, and has shed {losses}"),
+        ));
     }
 
     pub fn strain(&self, site: &Site) -> Strain {

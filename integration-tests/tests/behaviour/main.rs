@@ -5,6 +5,7 @@ mod docking;
 mod energy;
 mod exploration;
 mod rounds;
+mod scale;
 mod short_sighted;
 mod simulator;
 mod traffic;

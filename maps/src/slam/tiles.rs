@@ -15,7 +15,9 @@ pub(crate) const SIDE: usize = 1 << SHIFT;
 pub(crate) type Tile<T> = [T; SIDE * SIDE];
 
 /// A tile's column and row.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct TileId {
     pub y: i32,
     pub x: i32,

@@ -182,6 +182,11 @@ pub enum Event {
         /// The scans dropped since the last such event.
         scans: u64,
     },
+    /// Submaps are finished faster than loops can be looked for, so the map may be less straight.
+    SheddingSearches {
+        /// The searches given up since the last such event.
+        searches: u64,
+    },
 }
 
 /// The work that waits for a task of its own. It stays short while tasks are run fast enough.

@@ -134,7 +134,7 @@ impl Coordinator {
         self.last_tick = Some(now);
         self.ledger.touch();
         self.take_stock();
-        self.overload.warn(&self.robots, &mut self.site);
+        self.overload.warn(&mut self.site);
         let Self { site, robots, jobs, exploration, rounds, cameras, surveys, jams, .. } = self;
         let looks = cameras.advance(robots, site);
         let driven = robots.iter().filter(|robot| robot.vehicle.model.is_mobile());
@@ -260,7 +260,12 @@ impl Coordinator {
                 Note::warning(Topic::Map, "does not know where it is").robot(name(*id))
             }
             slam::Event::Found(id) => Note::info(Topic::Map, "knows where it is").robot(name(*id)),
-            slam::Event::Shedding { robot, scans } => return self.overload.note(*robot, *scans),
+            slam::Event::Shedding { robot, scans } => {
+                return self.overload.note_scans(*robot, *scans);
+            }
+            slam::Event::SheddingSearches { searches } => {
+                return self.overload.note_searches(*searches);
+            }
             _ => return,
         };
         self.site.tell(note);

@@ -3,30 +3,47 @@
 use super::{Atlas, Edge, EdgeKind, Record, Slot, Stage, Vertex};
 use crate::slam::types::{Anchor, NodeId};
 
+/// A submap keeps this many of its matches, even if the submaps that they were made with are gone.
+const FEWEST_LOOPS: usize = 3;
+
+impl Vertex {
+    fn loops(&self) -> usize {
+        self.edges.iter().filter(|edge| edge.kind == EdgeKind::Loop).count()
+    }
+}
+
 impl Atlas {
-    /// Drops the submap of a node that is matched to others. Unless `keep_nodes`, the nodes in the
-    /// midst of a run of such go as well; those at its ends tie the chain to the map.
+    /// Drops the submap of a node that is matched to others. Unless `keep_nodes`, the node goes as
+    /// well, once nothing needs it to be tied to the map.
     pub fn retire(&mut self, id: NodeId, keep_nodes: bool) {
-        let Some(vertex) = self.get(id).filter(|vertex| self.best_loop(vertex).is_some()) else {
-            return;
-        };
-        if self
-            .maps
-            .get(&self.map_of(id))
-            .is_some_and(|members| (id.0 as usize) < members.protected)
-        {
-            return;
+        if self.get(id).is_some_and(|vertex| self.best_loop(vertex).is_some()) {
+            self.cull(id, keep_nodes);
         }
-        let chain = vertex.edges.iter().filter(|edge| edge.kind == EdgeKind::Chain);
-        let neighbours: Vec<NodeId> = chain.map(|edge| edge.to).collect();
+    }
+
+    /// Whether a node's submap has served its purpose but for what it shows.
+    pub fn is_spare(&self, id: NodeId) -> bool {
+        self.get(id).is_some_and(|vertex| {
+            vertex.stage == Stage::Searched
+                && self
+                    .maps
+                    .get(&self.map_of(id))
+                    .is_some_and(|members| id.0 as usize >= members.protected)
+        })
+    }
+
+    /// [Retires](Self::retire) a node, matched or not, if it is [spare](Self::is_spare).
+    pub fn cull(&mut self, id: NodeId, keep_nodes: bool) {
+        let Some(vertex) = self.get(id).filter(|_| self.is_spare(id)) else { return };
+        let neighbours: Vec<NodeId> = vertex.edges.iter().map(|edge| edge.to).collect();
         self.set_submap(id, None);
         if !keep_nodes {
             neighbours.into_iter().chain([id]).for_each(|id| _ = self.bypass(id));
         }
     }
 
-    /// Takes a node out of its chain if it and both its neighbours there are spent.
-    fn bypass(&mut self, id: NodeId) -> Option<()> {
+    /// Takes a node that has lost its submap out of its chain, if its neighbours can do without it.
+    pub fn bypass(&mut self, id: NodeId) -> Option<()> {
         let is_spent =
             |vertex: &&Vertex| vertex.stage == Stage::Searched && vertex.submap.is_none();
         let vertex = self.get(id).filter(is_spent)?;
@@ -35,11 +52,22 @@ impl Atlas {
         if links.any(|link| link.from == id || link.to == id) {
             return None;
         }
-        let spent_neighbour = |earlier: bool| {
-            let mut chain = vertex.edges.iter().filter(|edge| edge.kind == EdgeKind::Chain);
-            chain.find(|edge| (edge.to < id) == earlier && is_spent(&self.vertex(edge.to))).copied()
+        let is_mooring = |edge: &Edge| {
+            let other = self.vertex(edge.to);
+
+            edge.kind == EdgeKind::Loop && other.submap.is_some() && other.loops() <= FEWEST_LOOPS
         };
-        let (before, after) = (spent_neighbour(true)?, spent_neighbour(false)?);
+        if vertex.edges.iter().any(is_mooring) {
+            return None;
+        }
+        let is_secure = |other: &Vertex| {
+            is_spent(&other) || other.stage == Stage::Searched && other.loops() >= FEWEST_LOOPS
+        };
+        let neighbour = |earlier: bool| {
+            let mut chain = vertex.edges.iter().filter(|edge| edge.kind == EdgeKind::Chain);
+            chain.find(|edge| (edge.to < id) == earlier && is_secure(self.vertex(edge.to))).copied()
+        };
+        let (before, after) = (neighbour(true)?, neighbour(false)?);
         let heir = self.best_loop(vertex).unwrap_or(before);
         let place = Anchor { node: heir.to, offset: self.vertex(heir.to).pose.to(vertex.pose) };
         // A short-sighted robot's chain may hang on this node alone.

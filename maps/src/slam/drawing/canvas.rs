@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::ink::{Ink, adds_nothing, paint};
-use crate::geometry::Pose;
-use crate::grid::{Grid, Layout, Occupancy, OccupancyGrid};
+use super::frame::Frame;
+use super::ink::{Ink, paint};
+use super::layers::{Layer, Layers, Surplus};
+use super::placed::{Placed, replace};
+use crate::grid::{Grid, Occupancy, OccupancyGrid};
 use crate::simd::vectorised;
 use crate::slam::atlas::Sketch;
 use crate::slam::estimate::Rigid;
@@ -13,18 +15,15 @@ use crate::slam::submap::Submap;
 use crate::slam::tiles::{CELL, SIDE, Tile, TileId, Tiles};
 use crate::slam::types::NodeId;
 
-/// A submap is painted again once its walls have moved this many metres.
-const TOLERANCE: f64 = 0.02;
 /// The sum of sketches from which a cell is a wall.
 const SKETCHED_WALL: i32 = 16;
-/// A grid is cut off at this many tiles a side, or 819 m.
-const MOST_TILES: i32 = 512;
 
 /// What is to be drawn.
 #[derive(Default)]
 pub(super) struct Scene {
-    /// Each submap, and whether it is finished.
-    pub submaps: Vec<(NodeId, Rigid, Arc<Submap>, bool)>,
+    /// Oldest first.
+    pub finished: Vec<Layer>,
+    pub open: Vec<(NodeId, Rigid, Arc<Submap>)>,
     pub sketches: Vec<(u64, Rigid, Arc<Sketch>)>,
 }
 
@@ -46,43 +45,13 @@ impl Default for Picture {
     }
 }
 
-/// Something as it was painted.
-struct Placed<T> {
-    pose: Rigid,
-    content: Arc<T>,
-    tiles: Vec<TileId>,
-}
-
-impl<T> Placed<T> {
-    fn is_current(&self, pose: Rigid, content: &Arc<T>) -> bool {
-        let shift = self.pose.to(pose);
-        Arc::ptr_eq(&self.content, content)
-            && shift.position().coords().norm() + 5.0 * shift.heading().abs() < TOLERANCE
-    }
-
-    fn among<'a>(&'a self, chosen: &'a BTreeSet<TileId>) -> impl Iterator<Item = TileId> {
-        self.tiles.iter().copied().filter(|tile| chosen.contains(tile))
-    }
-}
-
-/// The box of tiles that the grids cover, `high` excluded.
-#[derive(Clone, Copy, PartialEq)]
-struct Frame {
-    low: TileId,
-    high: TileId,
-}
-
 /// One map's painting, kept so that only what changed is painted again.
 #[derive(Default)]
 pub(super) struct Canvas {
-    /// Each with its place in the order of painting: later sightings go on top.
-    finished: BTreeMap<NodeId, (u64, Placed<Submap>)>,
-    layers: u64,
+    finished: Layers,
     open: BTreeMap<NodeId, Placed<Submap>>,
     sketches: BTreeMap<u64, Placed<Sketch>>,
-    /// The finished submaps.
-    base: Tiles<Ink>,
-    /// Those and the open ones.
+    /// The finished submaps and the open ones.
     top: Tiles<Ink>,
     /// The sum of the sketches.
     sketched: Tiles<i32>,
@@ -102,16 +71,14 @@ impl Canvas {
         self.known.values().sum()
     }
 
-    /// Returns the submaps that were finished since the last call and show nothing new.
-    pub fn update(&mut self, scene: Scene) -> Vec<NodeId> {
-        let (finished, open): (Vec<_>, Vec<_>) = scene.submaps.into_iter().partition(|item| item.3);
-        let strip = |(id, pose, submap, _)| (id, pose, submap);
-        let (mut stale, redundant) = self.update_base(finished.into_iter().map(strip));
-
-        replace(&mut self.open, open.into_iter().map(strip), Submap::footprint, |placed, _| {
+    /// Returns the submaps that the map can do without.
+    pub fn update(&mut self, scene: Scene) -> Surplus {
+        let (mut stale, surplus) =
+            self.finished.update(scene.finished, self.area() as f64 * CELL * CELL);
+        replace(&mut self.open, scene.open.into_iter(), Submap::footprint, |placed, _| {
             stale.extend(&placed.tiles)
         });
-        stale.iter().for_each(|&tile| *self.top.tile_mut(tile) = *self.base.tile(tile));
+        stale.iter().for_each(|&tile| *self.top.tile_mut(tile) = *self.finished.painted.tile(tile));
         for placed in self.open.values() {
             paint(
                 &mut self.top,
@@ -147,59 +114,7 @@ impl Canvas {
             },
         );
         self.publish(&stale);
-        redundant
-    }
-
-    /// Returns the tiles that changed, and the new submaps that add nothing.
-    fn update_base(
-        &mut self,
-        submaps: impl Iterator<Item = (NodeId, Rigid, Arc<Submap>)>,
-    ) -> (BTreeSet<TileId>, Vec<NodeId>) {
-        let mut before = std::mem::take(&mut self.finished);
-        let (mut stale, mut new) = (BTreeSet::new(), Vec::new());
-        for (id, pose, submap) in submaps {
-            let place = || Placed { pose, tiles: submap.footprint(pose), content: submap.clone() };
-            match before.remove(&id) {
-                Some(kept) if kept.1.is_current(pose, &submap) => {
-                    _ = self.finished.insert(id, kept)
-                }
-                Some((layer, old)) => {
-                    let placed = place();
-                    stale.extend(old.tiles.iter().chain(&placed.tiles));
-                    self.finished.insert(id, (layer, placed));
-                }
-                None => new.push((id, place())),
-            }
-        }
-        stale.extend(before.values().flat_map(|(_, gone)| &gone.tiles));
-
-        if !stale.is_empty() {
-            stale.iter().for_each(|&tile| self.base.tile_mut(tile).fill(Ink::default()));
-            let mut layers: Vec<_> = self.finished.values().collect();
-            layers.sort_by_key(|(layer, _)| *layer);
-            for (_, placed) in layers {
-                paint(
-                    &mut self.base,
-                    &placed.content,
-                    placed.pose,
-                    &placed.among(&stale).collect::<Vec<_>>(),
-                );
-            }
-        }
-
-        let mut redundant = Vec::new();
-        for (id, placed) in new {
-            let mut earlier = Tiles::default();
-            placed.tiles.iter().for_each(|&tile| *earlier.tile_mut(tile) = *self.base.tile(tile));
-            paint(&mut self.base, &placed.content, placed.pose, &placed.tiles);
-            if adds_nothing(&earlier, &self.base) {
-                redundant.push(id);
-            }
-            stale.extend(&placed.tiles);
-            self.layers += 1;
-            self.finished.insert(id, (self.layers, placed));
-        }
-        (stale, redundant)
+        surplus
     }
 
     /// A tile of what lidars show, and of all that is known. Sketches only fill the gaps.
@@ -266,74 +181,5 @@ impl Canvas {
         let grid = if self.sketches.is_empty() { lidar.clone() } else { patched(grid, 1) };
         self.picture = Picture { grid, lidar, revision: self.picture.revision + 1 };
         self.frame = frame;
-    }
-}
-
-/// Makes `items` the things placed. `changed` is told of each that comes, with 1, or goes, with -1.
-fn replace<K: Ord, T>(
-    placed: &mut BTreeMap<K, Placed<T>>,
-    items: impl Iterator<Item = (K, Rigid, Arc<T>)>,
-    footprint: impl Fn(&T, Rigid) -> Vec<TileId>,
-    mut changed: impl FnMut(&Placed<T>, i32),
-) {
-    let mut items: Vec<_> = items.collect();
-    items.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-    // Both are in order, so one pass pairs them.
-    let mut before = std::mem::take(placed).into_iter().peekable();
-    let now = items.into_iter().map(|(key, pose, content)| {
-        while let Some((old_key, old)) = before.next_if(|(old_key, _)| *old_key <= key) {
-            if old_key == key && old.is_current(pose, &content) {
-                return (key, old);
-            }
-            changed(&old, -1);
-        }
-        let new = Placed { pose, tiles: footprint(&content, pose), content };
-        changed(&new, 1);
-        (key, new)
-    });
-    *placed = now.collect();
-    before.for_each(|(_, gone)| changed(&gone, -1));
-}
-
-impl Default for Frame {
-    fn default() -> Self {
-        Self { low: TileId { x: -1, y: -1 }, high: TileId { x: 1, y: 1 } }
-    }
-}
-
-impl Frame {
-    /// With a margin of one tile.
-    fn around(tiles: impl Iterator<Item = TileId>) -> Self {
-        let corners = tiles.map(|tile| (tile, tile)).reduce(|(low, high), (tile, _)| {
-            let low = TileId { x: low.x.min(tile.x), y: low.y.min(tile.y) };
-            (low, TileId { x: high.x.max(tile.x), y: high.y.max(tile.y) })
-        });
-        corners.map_or_else(Self::default, |(low, high)| {
-            let low = TileId { x: low.x - 1, y: low.y - 1 };
-            let end = |low: i32, high: i32| (high + 2).min(low + MOST_TILES);
-            Self { low, high: TileId { x: end(low.x, high.x), y: end(low.y, high.y) } }
-        })
-    }
-
-    fn layout(self) -> Layout {
-        let corner = self.low.corner();
-        let origin = Pose::new(f64::from(corner.x) * CELL, f64::from(corner.y) * CELL, 0.0);
-        let cells = |tiles: i32| tiles as usize * SIDE;
-        Layout::new(origin, CELL, cells(self.high.x - self.low.x), cells(self.high.y - self.low.y))
-    }
-
-    /// Where each row of `tile` lies in the grid and in the tile; none if it is outside.
-    fn rows(
-        self,
-        tile: TileId,
-    ) -> impl Iterator<Item = (std::ops::Range<usize>, std::ops::Range<usize>)> {
-        let is_inside = (self.low.x..self.high.x).contains(&tile.x)
-            && (self.low.y..self.high.y).contains(&tile.y);
-        (0..if is_inside { SIDE } else { 0 }).map(move |row| {
-            let width = (self.high.x - self.low.x) as usize * SIDE;
-            let start = ((tile.y - self.low.y) as usize * SIDE + row) * width
-                + (tile.x - self.low.x) as usize * SIDE;
-            (start..start + SIDE, row * SIDE..(row + 1) * SIDE)
-        })
     }
 }

@@ -1,15 +1,20 @@
 //! Keeping each map's grid up to date with the graph.
 
 mod canvas;
+mod frame;
 mod ink;
+mod layers;
+mod placed;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use canvas::Picture;
 use canvas::{Canvas, Scene};
+use layers::Layer;
+pub(super) use layers::Surplus;
 
 use super::atlas::{Atlas, Stage};
-use super::types::{MapId, NodeId};
+use super::types::MapId;
 use crate::geometry::Timestamp;
 
 /// Seconds between two drawings of a map that is changing.
@@ -44,18 +49,18 @@ pub(super) struct Done {
     map: MapId,
     canvas: Box<Canvas>,
     changed: bool,
-    redundant: Vec<NodeId>,
+    surplus: Surplus,
 }
 
 impl Job {
     pub fn run(mut self) -> Done {
         let before = self.canvas.picture().revision;
-        let redundant = self.canvas.update(self.scene);
+        let surplus = self.canvas.update(self.scene);
         Done {
             map: self.map,
             changed: self.canvas.picture().revision != before,
             canvas: self.canvas,
-            redundant,
+            surplus,
         }
     }
 }
@@ -108,9 +113,9 @@ impl Gallery {
         }
     }
 
-    /// Returns the submaps that turned out to show nothing new.
-    pub fn apply(&mut self, done: Done, atlas: &mut Atlas) -> Vec<NodeId> {
-        let Some(easel) = self.easels.get_mut(&done.map) else { return Vec::new() };
+    /// Returns the submaps that the map can do without.
+    pub fn apply(&mut self, done: Done, atlas: &mut Atlas) -> Surplus {
+        let Some(easel) = self.easels.get_mut(&done.map) else { return Surplus::default() };
         if done.changed {
             self.revisions += 1;
             easel.picture = Picture { revision: self.revisions, ..done.canvas.picture().clone() };
@@ -118,15 +123,26 @@ impl Gallery {
         }
         easel.canvas = Some(done.canvas);
         self.schedule(done.map, atlas);
-        done.redundant
+        done.surplus
     }
 }
 
 fn scene(atlas: &Atlas, map: MapId) -> Scene {
-    let submaps = atlas.nodes(map).filter_map(|(id, vertex)| {
-        Some((id, vertex.pose, vertex.submap.clone()?, vertex.stage != Stage::Open))
-    });
-    let sketches =
-        atlas.sketches(map).map(|(key, pose, sketch)| (key, pose.cast(), sketch.clone()));
-    Scene { submaps: submaps.collect(), sketches: sketches.collect() }
+    let mut scene = Scene::default();
+    for (id, vertex) in atlas.nodes(map) {
+        let Some(submap) = vertex.submap.clone() else { continue };
+        match vertex.stage {
+            Stage::Open => scene.open.push((id, vertex.pose, submap)),
+            _ => scene.finished.push(Layer {
+                id,
+                pose: vertex.pose,
+                submap,
+                is_spare: atlas.is_spare(id),
+            }),
+        }
+    }
+    scene
+        .sketches
+        .extend(atlas.sketches(map).map(|(key, pose, sketch)| (key, pose.cast(), sketch.clone())));
+    scene
 }

@@ -34,6 +34,9 @@ impl Mapper {
                 if let Some(robot) = self.lidars.get_mut(&id) {
                     robot.apply(done, &mut self.atlas, &mut self.backend);
                 }
+                if !self.care.offline {
+                    self.backend.shed(&mut self.atlas);
+                }
                 self.note_work(id);
             }
             Done::Short(done) => self.short.apply(done, &mut self.atlas),
@@ -42,9 +45,9 @@ impl Mapper {
                 self.lidars.values_mut().for_each(|robot| robot.check_found(&mut self.atlas));
             }
             Done::Drawing(done) => {
-                let redundant = self.gallery.apply(done, &mut self.atlas);
-                for node in redundant.into_iter().filter(|_| !self.care.offline) {
-                    self.backend.offer_for_retirement(&mut self.atlas, node);
+                let surplus = self.gallery.apply(done, &mut self.atlas);
+                if !self.care.offline {
+                    self.backend.retire(&mut self.atlas, surplus);
                 }
             }
         }
