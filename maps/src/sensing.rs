@@ -105,7 +105,12 @@ impl Scan {
 
     /// Where the beams that hit something ended.
     pub fn points(&self) -> impl Iterator<Item = Point<Body>> {
-        let hits = self.beams.iter().filter(|beam| beam.range.is_finite());
+        self.every_nth_point(1)
+    }
+
+    /// The first of the [`points`](Self::points) and every `n`th after it, at an `n`th of the cost.
+    pub fn every_nth_point(&self, n: usize) -> impl Iterator<Item = Point<Body>> {
+        let hits = self.beams.iter().filter(|beam| beam.range.is_finite()).step_by(n.max(1));
         hits.map(|beam| self.mount * Point::polar(beam.range.into(), beam.angle.into()))
     }
 }

@@ -30,8 +30,8 @@ const SQUEEZE: f64 = 10.0;
 /// The number of docks that a robot keeps its way to.
 const NEAREST_DOCKS: usize = 16;
 /// The spots that one survey's members search between them, and the fewest that each does: 80 m².
-/// A team of eight searches all of 5,000 m². In a larger one, the ways to far places are estimated.
-const SEARCHED: usize = 1_000_000;
+/// A team of eight searches all of 3,000 m². In a larger one, the ways to far places are estimated.
+const SEARCHED: usize = 600_000;
 const LEAST_SEARCHED: usize = 2_000;
 
 /// The last survey of each map.

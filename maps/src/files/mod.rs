@@ -15,7 +15,7 @@ pub use error::{MapFileError, Warning};
 pub use picture::Picture;
 pub use read::{MapFile, read_map};
 pub(crate) use resample::resample;
-pub use write::{encode_pgm, encode_yaml, write_map};
+pub use write::write_map;
 
 /// The most cells that a map may have: a square of 819 m at 5 cm.
 pub const MAX_CELLS: usize = 1 << 28;

@@ -23,7 +23,7 @@ pub fn write_map(grid: &OccupancyGrid, path: impl AsRef<Path>) -> Result<(), Map
 }
 
 /// The YAML that goes with [`encode_pgm`]'s image when that is saved as `image_name`.
-pub fn encode_yaml(layout: &Layout, image_name: &str) -> String {
+fn encode_yaml(layout: &Layout, image_name: &str) -> String {
     let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "._-".contains(letter);
     let image = match image_name.chars().all(is_plain) {
         true => image_name.to_owned(),
@@ -40,7 +40,7 @@ pub fn encode_yaml(layout: &Layout, image_name: &str) -> String {
 
 /// The grid as a binary PGM image. Chances between free and occupied fall to either side by the
 /// thresholds of [`encode_yaml`]. A grid without cells becomes one unknown pixel.
-pub fn encode_pgm(grid: &OccupancyGrid) -> Vec<u8> {
+fn encode_pgm(grid: &OccupancyGrid) -> Vec<u8> {
     let (width, height) = (grid.layout().width(), grid.layout().height());
     if grid.values().is_empty() {
         return [b"P5\n1 1\n255\n".as_slice(), &[UNKNOWN_GREY]].concat();

@@ -75,11 +75,14 @@ impl<'a> Planner<'a> {
         if start.distance(goal) < LONGEST_LINK && self.can_edge_along(start, goal) {
             return Some(Route::new(self.terrain, &[start, goal]));
         }
-        let beside_goal = |spot: &Spot| {
-            spot.position.distance(goal) < 0.3 && self.can_edge_along(goal, spot.position)
+        let roadmap = &self.terrain.roadmap;
+        let remaining =
+            |index| roadmap.spot(index).map_or(0.0, |spot| spot.position.distance(goal));
+        let beside_goal = |index| {
+            remaining(index) < 0.3
+                && roadmap.spot(index).is_some_and(|spot| self.can_edge_along(goal, spot.position))
         };
-        let (reach, last) =
-            search(self, &self.entries(), |spot| spot.position.distance(goal), beside_goal);
+        let (reach, last) = search(self, &self.entries(), remaining, beside_goal);
         let mut way = reach.way_to(self.terrain, last?);
         way.push(goal);
         Some(self.finish(way))
@@ -87,7 +90,12 @@ impl<'a> Planner<'a> {
 
     /// The cheapest route to any spot that `suits` and has room to turn.
     pub fn route_to_nearest(&self, mut suits: impl FnMut(&Spot) -> bool) -> Option<Route> {
-        let is_goal = |spot: &Spot| self.can_stand_at(spot.position) && suits(spot);
+        let is_goal = |index| {
+            self.terrain
+                .roadmap
+                .spot(index)
+                .is_some_and(|spot| self.can_stand_at(spot.position) && suits(spot))
+        };
         let (reach, goal) = search(self, &self.entries(), |_| 0.0, is_goal);
         Some(self.finish(reach.way_to(self.terrain, goal?)))
     }
@@ -109,12 +117,13 @@ impl<'a> Planner<'a> {
         search(self, &entries, |_| 0.0, |_| false).0
     }
 
-    /// The cost of each metre of a link.
+    /// The cost of each metre of the link between the spots with these indices.
     #[inline]
-    pub(super) fn link_rate(&self, from: &Spot, to: &Spot, clearance: f64) -> f64 {
-        let near = self.near_obstacle[from.index];
-        let toll = if near { self.toll(from.position, to.position) } else { 0.0 };
-        self.traveller.cost_per_metre(clearance, to.exposed) + toll
+    pub(super) fn link_rate(&self, from: usize, to: usize, clearance: f64) -> f64 {
+        let roadmap = &self.terrain.roadmap;
+        let ends = self.near_obstacle[from].then(|| roadmap.spot(from).zip(roadmap.spot(to)));
+        let toll = ends.flatten().map_or(0.0, |(from, to)| self.toll(from.position, to.position));
+        self.traveller.cost_per_metre(clearance, roadmap.exposed[to]) + toll
     }
 
     /// The highest toll of the obstacles that the straight line from `a` to `b` touches.

@@ -29,9 +29,17 @@ impl Queue {
         self.entries.push((index as u32, before));
     }
 
+    /// `foresee` is told of the indices that come next, a bucket at a time. Memory that is read for
+    /// all of them at once arrives many times sooner than if each were waited for in turn.
     #[inline]
-    pub fn pop(&mut self) -> Option<usize> {
-        self.bucket += self.newest[self.bucket..].iter().position(|&entry| entry != NONE)?;
+    pub fn pop(&mut self, foresee: impl Fn(usize)) -> Option<usize> {
+        let skipped = self.newest[self.bucket..].iter().position(|&entry| entry != NONE)?;
+        self.bucket += skipped;
+        if skipped > 0 {
+            let entry = |place: u32| self.entries.get(place as usize);
+            let bucket = std::iter::successors(entry(self.newest[self.bucket]), |it| entry(it.1));
+            bucket.for_each(|&(index, _)| foresee(index as usize));
+        }
         let (index, before) = self.entries[self.newest[self.bucket] as usize];
         self.newest[self.bucket] = before;
         Some(index as usize)

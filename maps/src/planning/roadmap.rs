@@ -33,43 +33,46 @@ pub struct Spot {
     pub exposed: bool,
 }
 
-/// The way from a spot to one of its neighbours. Where there is none, it has no clearance.
+/// The ways from a spot to its [`NEIGHBOURS`]. Where there is none, it has no clearance.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Link {
-    /// The least on the way, in metres.
-    pub clearance: f32,
-    pub length: f32,
+#[repr(align(64))]
+pub(super) struct Links {
+    /// The least on each way, in metres.
+    pub clearances: [f32; 8],
+    pub lengths: [f32; 8],
 }
 
 pub(super) struct Roadmap {
     spots: Grid<Option<Spot>>,
-    /// For each block, the links to its [`NEIGHBOURS`].
-    links: Vec<[Link; 8]>,
+    /// For each block, its links, and whether its spot is exposed. A search seldom needs more.
+    pub links: Vec<Links>,
+    pub exposed: Vec<bool>,
     /// The number of spots.
     pub count: usize,
     /// What leads from a block's index to those of its neighbours.
-    strides: [isize; 8],
+    pub strides: [isize; 8],
 }
 
 impl Roadmap {
     pub(super) fn new(grid: &OccupancyGrid, clearance: &Clearance) -> Self {
         let spots = place_spots(grid, clearance);
         let blocks = *spots.layout();
-        let mut links = vec![[Link::default(); 8]; blocks.cell_count()];
+        let mut links = vec![Links::default(); blocks.cell_count()];
         for (block, spot) in spots.iter() {
             let Some(spot) = spot else { continue };
             for (way, (dx, dy)) in NEIGHBOURS.into_iter().enumerate().take(4) {
                 let Some(Some(other)) = spots.get(block.offset(dx, dy)) else { continue };
-                let link = Link {
-                    clearance: link_clearance(spot, other, clearance),
-                    length: spot.position.distance(other.position) as f32,
-                };
-                (links[spot.index][way], links[other.index][way + 4]) = (link, link);
+                let room = link_clearance(spot, other, clearance);
+                let length = spot.position.distance(other.position) as f32;
+                for (from, way) in [(spot.index, way), (other.index, way + 4)] {
+                    (links[from].clearances[way], links[from].lengths[way]) = (room, length);
+                }
             }
         }
         let strides =
             NEIGHBOURS.map(|(dx, dy)| dx as isize + dy as isize * blocks.width() as isize);
-        Self { count: spots.values().iter().flatten().count(), spots, links, strides }
+        let exposed = spots.values().iter().map(|spot| spot.is_some_and(|it| it.exposed)).collect();
+        Self { count: spots.values().iter().flatten().count(), spots, links, exposed, strides }
     }
 
     /// One more than the highest index of any spot.
@@ -89,13 +92,6 @@ impl Roadmap {
             .flat_map(move |dy| (-blocks..=blocks).map(move |dx| middle.offset(dx, dy)))
             .filter_map(|block| self.spot(layout.index(block)?).copied())
             .filter(move |spot| (spot.position - centre).norm_squared() <= radius * radius)
-    }
-
-    /// The links of the spot with this index, each with the index that it leads to.
-    #[inline]
-    pub(super) fn links(&self, index: usize) -> impl Iterator<Item = (usize, Link)> {
-        let ends = self.strides.iter().map(move |&stride| index.wrapping_add_signed(stride));
-        ends.zip(self.links[index].iter().copied())
     }
 }
 
@@ -205,9 +201,8 @@ fn is_exposed(grid: &OccupancyGrid, cell: Cell, radius: i32) -> bool {
 fn link_clearance(a: &Spot, b: &Spot, clearance: &Clearance) -> f32 {
     let ends = a.clearance.min(b.clearance);
     let least = if ends < TIGHT {
-        let between =
-            [0.25, 0.5, 0.75].map(|share| clearance.at(a.position.lerp(b.position, share)));
-        between.into_iter().fold(ends, f64::min)
+        let at = |share| clearance.at(a.position.lerp(b.position, share));
+        ends.min(at(0.25)).min(at(0.5)).min(at(0.75))
     } else {
         // No wall lies in either end's clear disc, so none is nearer than where their rims cross.
         (ends * ends - (b.position - a.position).norm_squared() / 4.0).max(0.0).sqrt()

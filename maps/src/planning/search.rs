@@ -1,5 +1,6 @@
 //! Cheapest-first search over the roadmap: A* with a goal, Dijkstra's algorithm without.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use super::queue::Queue;
@@ -126,48 +127,59 @@ pub(super) fn search_near(
 }
 
 /// Searches outwards from `entries` until a spot `is_goal`, or everywhere if none is. `remaining`
-/// must never overstate the cost from a spot to the goal.
+/// must never overstate the cost from a spot to the goal. Both are given the spot's index.
 pub(super) fn search(
     planner: &Planner<'_>,
     entries: &[Entry],
-    remaining: impl Fn(&Spot) -> f64,
-    mut is_goal: impl FnMut(&Spot) -> bool,
+    remaining: impl Fn(usize) -> f64,
+    mut is_goal: impl FnMut(usize) -> bool,
 ) -> (Reach, Option<Spot>) {
     let roadmap = &planner.terrain.roadmap;
     let unvisited = Visit { cost: f32::INFINITY, length: 0.0, parent: NO_PARENT, squeezed: false };
     let mut visits = vec![unvisited; roadmap.capacity()];
-    let mut settled = vec![false; roadmap.capacity()];
+    // The cost that a new way must beat, which none can once the spot is settled.
+    const SETTLED: f32 = -1.0;
+    let mut bars = vec![f32::INFINITY; roadmap.capacity()];
     let mut open = Queue::default();
     for entry in entries {
-        let (cost, length) = (entry.cost as f32, entry.length as f32);
-        if cost < visits[entry.spot.index].cost {
-            visits[entry.spot.index] = Visit { cost, length, ..unvisited };
-            open.push(entry.spot.index, cost + remaining(&entry.spot) as f32);
+        let (index, cost, length) = (entry.spot.index, entry.cost as f32, entry.length as f32);
+        if cost < bars[index] {
+            (bars[index], visits[index]) = (cost, Visit { cost, length, ..unvisited });
+            open.push(index, cost + remaining(index) as f32);
         }
     }
+
     let traveller = &planner.traveller;
     let (least, passing) = (traveller.squeezing_room.max(1e-3) as f32, traveller.passing_room);
-    while let Some(index) = open.pop() {
-        if std::mem::replace(&mut settled[index], true) {
+    while let Some(index) = open.pop(|index| _ = black_box(roadmap.links[index].lengths[0])) {
+        if std::mem::replace(&mut bars[index], SETTLED) == SETTLED {
             continue;
         }
-        let (Some(spot), here) = (roadmap.spot(index), visits[index]) else { continue };
-        if is_goal(spot) {
-            return (Reach { visits, beyond: None }, Some(*spot));
+        if is_goal(index) {
+            return (Reach { visits, beyond: None }, roadmap.spot(index).copied());
         }
-        for (end, link) in roadmap.links(index) {
-            // No metre costs less than 1, so most links are ruled out before they are priced.
-            if link.clearance < least || here.cost + link.length >= visits[end].cost {
-                continue;
-            }
-            let Some(other) = roadmap.spot(end) else { continue };
-            let clearance = f64::from(link.clearance);
-            let cost = here.cost + link.length * planner.link_rate(spot, other, clearance) as f32;
-            if cost < visits[end].cost && !settled[end] {
-                let (length, squeezed) =
-                    (here.length + link.length, here.squeezed || clearance < passing);
-                visits[end] = Visit { cost, length, parent: index as u32, squeezed };
-                open.push(end, cost + remaining(other) as f32);
+        let (here, links) = (visits[index], &roadmap.links[index]);
+        let end = |way: usize| index.wrapping_add_signed(roadmap.strides[way]);
+        // No metre costs less than 1, so most links are ruled out before they are priced. That is
+        // done without branches, which the processor would guess wrong half the time.
+        let mut hopeful = (0..8).fold(0_u8, |ways, way| {
+            let bar = bars[end(way).min(bars.len() - 1)];
+            ways | u8::from(
+                (links.clearances[way] >= least) & (here.cost + links.lengths[way] < bar),
+            ) << way
+        });
+        while hopeful != 0 {
+            let way = hopeful.trailing_zeros() as usize;
+            hopeful &= hopeful - 1;
+            let (end, clearance, step) =
+                (end(way), f64::from(links.clearances[way]), links.lengths[way]);
+            let cost = here.cost + step * planner.link_rate(index, end, clearance) as f32;
+            if cost < bars[end] {
+                let squeezed = here.squeezed | (clearance < passing);
+                visits[end] =
+                    Visit { cost, length: here.length + step, parent: index as u32, squeezed };
+                bars[end] = cost;
+                open.push(end, cost + remaining(end) as f32);
             }
         }
     }

@@ -40,7 +40,7 @@ impl Terrain {
     }
 
     /// The least clearance on the straight line from `a` to `b`.
-    pub fn clearance_along(&self, a: Point<Map>, b: Point<Map>) -> f64 {
+    pub(super) fn clearance_along(&self, a: Point<Map>, b: Point<Map>) -> f64 {
         self.steps(a, b, 1.0).map(|point| self.clearance(point)).fold(f64::INFINITY, f64::min)
     }
 

@@ -95,6 +95,26 @@ fn a_short_sighted_robot_keeps_to_the_walls() {
 }
 
 #[test]
+fn a_search_that_is_cut_short_is_exact_nearby_and_never_takes_a_far_spot_for_near() {
+    let terrain = Terrain::new(rooms(&[(4.5, 1.0)]), &[]);
+    let planner = |x, y| Planner::new(&terrain, square(0.3), Pose::new(x, y, 0.0), &[]);
+    let (guide, whole) = (Arc::new(planner(9.0, 1.0).reach()), planner(4.5, 1.0).reach());
+    let short = planner(4.5, 1.0).reach_near(200, &guide).unwrap();
+    let spot = |x, y| terrain.spots_near(Point::new(x, y), 0.2).next().unwrap();
+    let (near, behind_the_wall) = (spot(3.5, 1.5), spot(5.6, 1.0));
+    assert_eq!(short.length_to(&near), whole.length_to(&near));
+    assert!(!short.is_estimated(&near) && short.is_estimated(&behind_the_wall));
+    assert!(short.length_to(&behind_the_wall).unwrap() > 2.0);
+}
+
+#[test]
+fn a_search_from_behind_a_wall_is_no_guide() {
+    let terrain = Terrain::new(rooms(&[]), &[]);
+    let planner = |x| Planner::new(&terrain, square(0.3), Pose::new(x, 3.0, 0.0), &[]);
+    assert!(planner(2.0).reach_near(200, &Arc::new(planner(8.0).reach())).is_none());
+}
+
+#[test]
 fn a_ring_is_cut_into_frontiers_that_lie_on_it() {
     let middle = Point::<Map>::new(5.0, 3.0);
     let seen = |x, y| Point::new(x, y).distance(middle) < 2.0;

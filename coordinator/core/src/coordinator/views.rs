@@ -133,7 +133,7 @@ impl Coordinator {
         let (state, activity) = self.state_of(robot);
         let ahead = vehicle.course.as_ref().map_or(&[][..], |course| course.ahead());
         let hits = robot.link.recent_scans.iter().flat_map(|scan| {
-            let thinned = scan.points().step_by(scan.beams.len().div_ceil(SHOWN_POINTS).max(1));
+            let thinned = scan.every_nth_point(scan.beams.len().div_ceil(SHOWN_POINTS));
             thinned.filter_map(move |point| {
                 Some((location?.correction * scan.odometry * point).into())
             })

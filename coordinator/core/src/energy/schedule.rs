@@ -64,18 +64,20 @@ impl Budget {
     }
 }
 
-/// The robots in `map` that have to set out for a charger now, each with the reason.
+/// Those of the `members` of `map` that have to set out for a charger now, each with the reason.
 ///
 /// It also leaves in each robot what it must keep for waiting at a busy charger.
 pub(crate) fn call_home(
     robots: &mut [Robot],
+    members: &[RobotIndex],
     site: &Site,
     map: MapId,
 ) -> Vec<(RobotIndex, String)> {
     let docks = site.docks.in_map(&site.mapper, map).count();
-    let members = robots
+    let members = members
         .iter()
-        .filter(|r| r.vehicle.map() == Some(map) && r.vehicle.model.can_dock() && r.is_online);
+        .map(|&index| &robots[index])
+        .filter(|r| r.vehicle.model.can_dock() && r.is_online);
     let budgets = members.filter_map(|robot| Some((robot.vehicle.index, Budget::of(robot)?)));
     let (queue, working): (Vec<_>, Vec<_>) =
         budgets.partition(|&(index, _)| matches!(robots[index].errand, Errand::Charge { .. }));

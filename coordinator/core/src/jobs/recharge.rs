@@ -1,6 +1,6 @@
 //! Makes and ends the jobs that keep batteries charged.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use fleet_maps::slam::MapId;
 use fleet_proto::v1::{self, job::State, job_request::Kind};
@@ -20,9 +20,14 @@ pub(crate) fn watch_batteries(
     robots: &mut [Robot],
     site: &mut Site,
 ) {
+    let mut members = BTreeMap::<_, Vec<_>>::new();
+    robots.iter().for_each(|robot| {
+        members.entry(robot.vehicle.map()).or_default().push(robot.vehicle.index)
+    });
     for &map in maps {
+        let members = members.remove(&Some(map)).unwrap_or_default();
         let has_docks = site.docks.in_map(&site.mapper, map).next().is_some();
-        for (index, reason) in call_home(robots, site, map) {
+        for (index, reason) in call_home(robots, &members, site, map) {
             if has_docks {
                 order_charge(&robots[index], reason, book, site);
             } else {

@@ -70,13 +70,7 @@ impl PoseGraph {
         pose: Pose<Body>,
         information: [[f64; 3]; 3],
     ) -> Result<(), BadConstraint> {
-        self.add(Constraint {
-            from,
-            to,
-            pose: pose.cast(),
-            information: Matrix3::from(information),
-            doubted: false,
-        })
+        self.add([from, to], pose, information.into(), false)
     }
 
     /// Adds a measurement like [`add_step`](Self::add_step), but one that may be false.
@@ -87,13 +81,7 @@ impl PoseGraph {
         pose: Pose<Body>,
         information: [[f64; 3]; 3],
     ) -> Result<(), BadConstraint> {
-        self.add(Constraint {
-            from,
-            to,
-            pose: pose.cast(),
-            information: Matrix3::from(information),
-            doubted: true,
-        })
+        self.add([from, to], pose, information.into(), true)
     }
 
     /// Rejects the false closures, and finds the least squares of the rest.
@@ -129,15 +117,20 @@ impl PoseGraph {
         }
     }
 
-    fn add(&mut self, constraint: Constraint) -> Result<(), BadConstraint> {
-        let Constraint { from, to, pose, information, .. } = constraint;
+    fn add(
+        &mut self,
+        [from, to]: [usize; 2],
+        pose: Pose<Body>,
+        information: Matrix3<f64>,
+        doubted: bool,
+    ) -> Result<(), BadConstraint> {
         if from == to || from.max(to) >= self.poses {
             return Err(BadConstraint::Ends);
         }
         if !pose.is_finite() || !information.sum().is_finite() || information.cholesky().is_none() {
             return Err(BadConstraint::Values);
         }
-        self.constraints.push(constraint);
+        self.constraints.push(Constraint { from, to, pose: pose.cast(), information, doubted });
         Ok(())
     }
 }

@@ -3,7 +3,6 @@
 //! A grid's walls are two or three cells thick, since every noisy beam leaves its mark, and a robot
 //! that measured itself by their edges would be out by as much. The submaps know better.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::geometry::{Map, Point, Pose, Vector};
@@ -13,7 +12,7 @@ use crate::slam::atlas::Atlas;
 use crate::slam::estimate::Rigid;
 use crate::slam::matching::Surfel;
 use crate::slam::submap::Submap;
-use crate::slam::tiles::CELL;
+use crate::slam::tiles::{CELL, Tiles};
 use crate::slam::types::MapId;
 
 /// The walls around one place are taken from this many submaps, and one more for each square metre.
@@ -42,28 +41,36 @@ impl Survey {
     pub fn walls(&self, centre: Point<Map>, extent: f64) -> Vec<Face> {
         let mut sightings = self.sightings(centre, extent);
         let doubt = |it: &Surfel| it.variance + if it.is_flat() { 0.0 } else { 4e-4 };
-        sightings.sort_by(|a, b| doubt(a).total_cmp(&doubt(b)));
+        sightings.sort_by_cached_key(|it| doubt(it).to_bits());
 
         // The most exact sighting of each piece stands for it, and the others only nudge it.
-        let mut pieces: BTreeMap<Cell, Vec<Surfel>> = BTreeMap::new();
+        // Each square holds its place in `pieces`, whose first stays empty.
+        let (mut places, mut pieces) =
+            (Tiles::<u32>::default(), vec![(Cell::default(), Vec::new())]);
         let square = |at: Vector| Cell::containing(at.x, at.y, 2.0 * SAME_PIECE.1);
         'sightings: for sighting in sightings {
             let corner = square(sighting.at.coords() - Vector::repeat(SAME_PIECE.1));
             for (x, y) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                let mut near = pieces.get_mut(&corner.offset(x, y)).into_iter().flatten();
+                let mut near = pieces[places.get(corner.offset(x, y)) as usize].1.iter_mut();
                 if let Some(piece) = near.find(|piece| is_same_piece(piece, &sighting)) {
                     nudge(piece, &sighting);
                     continue 'sightings;
                 }
             }
-            pieces.entry(square(sighting.at.coords())).or_default().push(sighting);
+            let own = square(sighting.at.coords());
+            if places.get(own) == 0 {
+                *places.get_mut(own) = pieces.len() as u32;
+                pieces.push((own, Vec::new()));
+            }
+            pieces[places.get(own) as usize].1.push(sighting);
         }
+        pieces.sort_unstable_by_key(|(square, _)| *square);
         let face = |piece: Surfel| {
             // The surface of a saved map's wall is at the edge of its cell.
             let outwards = piece.normal * if piece.is_cell { CELL / 2.0 } else { 0.0 };
             Face::new((piece.at + outwards).cast(), piece.normal, piece.is_flat())
         };
-        pieces.into_values().flatten().map(face).collect()
+        pieces.into_iter().flat_map(|(_, pieces)| pieces).map(face).collect()
     }
 
     fn sightings(&self, centre: Point<Map>, extent: f64) -> Vec<Surfel> {
@@ -84,13 +91,21 @@ impl Survey {
                 .iter()
                 .any(|&(x, y)| self.grid.get(cell.offset(x, y)).is_some_and(|it| it.is_occupied()))
         };
-        let placed = nearest.into_iter().flat_map(|(_, (pose, submap))| {
-            submap.walls.iter().filter(|it| !it.is_buried()).map(|it| it.moved(*pose))
-        });
-        placed
-            .filter(|it| (it.at.cast() - centre).amax() < extent && still_stands(it.at.cast()))
-            .map(|it| Surfel { variance: it.variance + POSE_VARIANCE, ..it })
-            .collect()
+        let mut sightings = Vec::new();
+        for (_, (pose, submap)) in nearest {
+            for surfel in &submap.walls {
+                let at: Point<Map> = (*pose * surfel.at).cast();
+                let is_near =
+                    ((at.x - centre.x).abs() < extent) & ((at.y - centre.y).abs() < extent);
+                if is_near && !surfel.is_buried() && still_stands(at) {
+                    sightings.push(Surfel {
+                        variance: surfel.variance + POSE_VARIANCE,
+                        ..surfel.moved(*pose)
+                    });
+                }
+            }
+        }
+        sightings
     }
 }
 
