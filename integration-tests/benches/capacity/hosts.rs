@@ -90,7 +90,7 @@ impl<'a> Hosts<'a> {
                     let phase = index as f64 / self.fleet.len() as f64;
                     let due = (start.elapsed().as_secs_f64() * rate + phase) as usize;
                     // A message has a limit, so a host that was held back catches up by degrees.
-                    let due = due.min(frames).min(sent[index] + 1 + 500 * HOSTS / self.fleet.len());
+                    let due = due.min(frames).min(sent[index] + 1 + 100 * HOSTS / self.fleet.len());
                     for frame in std::mem::replace(&mut sent[index], due)..due {
                         reports.extend((frame == 0).then(|| self.fleet[index].introduction()));
                         reports.extend(self.fleet[index].reports(frame));

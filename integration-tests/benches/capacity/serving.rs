@@ -53,8 +53,7 @@ impl Run {
         site.follow(&mut server);
         let is_hinted = options.hints == Hints::All
             || options.hints == Hints::Short && fleet[0].sensing == Sensing::INFRARED;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-        let runtime = runtime.expect("a runtime starts");
+        let runtime = tokio::runtime::Runtime::new().expect("a runtime starts");
         let (mut run, metrics) =
             runtime.block_on(Self::watch(site.url(), &server, fleet, pace, is_hinted));
         drop(runtime);

@@ -231,7 +231,7 @@ mod tests {
         assert_eq!(leave_request(&inbox, Kind::Change), Some(tonic::Code::ResourceExhausted));
         assert_eq!(leave_request(&inbox, Kind::Stop), None);
         let first = inbox.take(Duration::ZERO);
-        assert!(matches!(first, Some(Mail::Request(stop)) if stop.changes_something()));
+        assert!(matches!(first, Some(Mail::Request(stop)) if stop.kind == Kind::Stop));
     }
 
     #[test]

@@ -20,6 +20,8 @@ use crate::limits;
 
 /// How often robots are posted on the board. The site is posted every other time.
 const POSTING_INTERVAL: Duration = Duration::from_millis(200);
+/// In a very large fleet, the interval grows to this many times what a posting takes.
+const POSTING_THRIFT: u32 = 10;
 
 /// The side of the desk that the core's thread sits at.
 pub struct Desk {
@@ -28,7 +30,8 @@ pub struct Desk {
     last_sequence: u64,
     next_posting: Instant,
     site_is_due: bool,
-    changed: bool,
+    /// Whether a request has changed a robot, and whether it may have changed the site too.
+    changed: Option<bool>,
     settlement: Settlement,
 }
 
@@ -51,7 +54,7 @@ impl Desk {
             last_sequence,
             next_posting: Instant::now(),
             site_is_due: true,
-            changed: false,
+            changed: None,
             settlement: Settlement::default(),
         }
     }
@@ -64,7 +67,11 @@ impl Desk {
         core: &mut Coordinator,
         fault: Option<&str>,
     ) {
-        self.changed |= request.changes_something();
+        self.changed = self.changed.max(match request.kind {
+            Kind::Query => None,
+            Kind::Stop | Kind::Release => Some(false),
+            Kind::Join | Kind::Change => Some(true),
+        });
         self.settlement.answers.push(request.carry_out(now, core, fault));
     }
 
@@ -79,16 +86,19 @@ impl Desk {
 
     /// Brings the board up to date if that is due, or if a client is about to look for its change.
     pub fn post(&mut self, now: Timestamp, core: &Coordinator) {
-        let changed = std::mem::take(&mut self.changed);
-        if !changed && Instant::now() < self.next_posting {
-            return;
-        }
-        if changed || self.site_is_due {
+        let (changed, start) = (self.changed.take(), Instant::now());
+        let is_due = start >= self.next_posting;
+        if changed == Some(true) || is_due && self.site_is_due {
             self.board.post_site(core);
         }
-        self.board.post_robots(now, core.robots());
-        self.site_is_due = !self.site_is_due;
-        self.next_posting = Instant::now() + POSTING_INTERVAL;
+        if changed.is_some() || is_due {
+            self.board.post_robots(now, core.robots());
+        }
+        if is_due {
+            self.site_is_due = !self.site_is_due;
+            self.next_posting =
+                Instant::now() + POSTING_INTERVAL.max(POSTING_THRIFT * start.elapsed());
+        }
     }
 
     pub fn next_posting(&self) -> Instant {

@@ -23,7 +23,7 @@ pub enum Kind {
 type Work = Box<dyn FnOnce(Result<(Timestamp, &mut Coordinator), Status>) -> Answer + Send>;
 
 pub struct Request {
-    kind: Kind,
+    pub(super) kind: Kind,
     work: Work,
 }
 
@@ -48,10 +48,6 @@ impl Request {
             }))
         });
         (Self { kind, work }, receiver)
-    }
-
-    pub(super) fn changes_something(&self) -> bool {
-        self.kind != Kind::Query
     }
 
     pub(super) fn carry_out(

@@ -18,7 +18,7 @@ use crate::metrics::Metrics;
 use crate::store::Writer;
 use workers::Workers;
 
-/// The longest that mail is taken before timers and answers get a turn.
+/// The longest that mail is taken before timers and answers get a turn, unless those take longer.
 const SLICE: Duration = Duration::from_millis(5);
 /// How often changes that no client waits for, such as keyframes, go to the store.
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
@@ -85,10 +85,12 @@ impl Engine {
     /// Runs until it is told to shut down, or cannot go on.
     pub fn run(mut self) -> Result<(), Error> {
         self.note(Severity::Info, "", format!("coordinator {} started", crate::VERSION));
+        let mut slice = SLICE;
         let ending = loop {
-            if let Some(ending) = self.take_mail() {
+            if let Some(ending) = self.take_mail(slice) {
                 break ending;
             }
+            let chores = Instant::now();
             if self.clock.now() >= self.core.deadline() {
                 self.core.tick(self.clock.now());
                 self.act();
@@ -96,6 +98,7 @@ impl Engine {
             self.mention_shedding();
             self.desk.post(self.clock.now(), &self.core);
             self.save();
+            slice = SLICE.max(chores.elapsed());
         };
         self.hosts.halt_all();
         // No task will be run any more, but this has all drafts stored.
@@ -106,7 +109,7 @@ impl Engine {
     }
 
     /// Deals with a slice's worth of mail, waiting for some if nothing is due.
-    fn take_mail(&mut self) -> Option<Result<(), Error>> {
+    fn take_mail(&mut self, slice: Duration) -> Option<Result<(), Error>> {
         let chores = self.next_save.min(self.desk.next_posting());
         let patience = (self.core.deadline() - self.clock.now()).min(chores - Instant::now());
         let mut mail = self.desk.inbox.take(patience)?;
@@ -126,7 +129,7 @@ impl Engine {
                 Mail::ShutDown => return Some(Ok(())),
             }
             self.act();
-            if start.elapsed() > SLICE {
+            if start.elapsed() > slice {
                 return None;
             }
             mail = self.desk.inbox.take(Duration::ZERO)?;

@@ -157,3 +157,24 @@ impl Hosts {
 fn notice(severity: Severity, text: String) -> Mail {
     Mail::Notice { severity, robot: String::new(), text }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_host_past_the_limit_is_refused_until_one_leaves_but_one_may_join_again() {
+        let hosts = Hosts::new(Arc::default());
+        let session = |name: String| {
+            Arc::new(Session::new(&v1::Hello { host: name, ..Default::default() }, ""))
+        };
+        let joined: Vec<_> = (0..limits::HOSTS).map(|number| session(number.to_string())).collect();
+        joined.iter().for_each(|session| hosts.admit(session).unwrap());
+
+        let refusal = hosts.admit(&session("shed".into())).unwrap_err();
+        assert_eq!(refusal.code(), tonic::Code::ResourceExhausted);
+        hosts.admit(&session("0".into())).unwrap();
+        hosts.dismiss(&joined[1], Status::cancelled("it ended the session"));
+        hosts.admit(&session("shed".into())).unwrap();
+    }
+}

@@ -11,12 +11,11 @@ use fleet_core::{Coordinator, MAX_ROBOTS, Refusal, RobotSetup};
 use fleet_proto::v1;
 use fleet_proto::v1::host_message::Kind as Said;
 use fleet_proto::v1::link_server::{Link, LinkServer};
-use tokio::sync::mpsc;
-use tokio_stream::wrappers::ReceiverStream;
+
 use tonic::{Request, Response, Status, Streaming};
 
 pub use hosts::Hosts;
-use session::Session;
+use session::{Outgoing, Session};
 
 use crate::access::{Allowance, Caller};
 use crate::desk::{Inbox, Kind, Mail, plain_text};
@@ -33,7 +32,7 @@ pub struct LinkService {
 
 #[tonic::async_trait]
 impl Link for LinkService {
-    type JoinStream = ReceiverStream<Result<v1::CoordinatorMessage, Status>>;
+    type JoinStream = Outgoing;
 
     async fn join(
         &self,
@@ -52,9 +51,7 @@ impl Link for LinkService {
         add_robots(&self.inbox, hello.robots).await?;
         self.hosts.admit(&session)?;
 
-        let (outgoing, stream) = mpsc::channel(4);
-        let (service, speaker) = (self.clone(), session.clone());
-        tokio::spawn(async move { speaker.speak(outgoing).await });
+        let (service, outgoing) = (self.clone(), session.clone().speak());
         tokio::spawn(async move {
             tokio::select! {
                 biased;
@@ -62,7 +59,7 @@ impl Link for LinkService {
                 Err(why) = service.listen(&session, &caller, incoming) => service.hosts.dismiss(&session, why),
             }
         });
-        Ok(Response::new(ReceiverStream::new(stream)))
+        Ok(Response::new(outgoing))
     }
 }
 

@@ -109,6 +109,22 @@ mod tests {
     }
 
     #[test]
+    fn no_move_gets_out_to_a_robot_until_every_hold_on_it_is_lifted() {
+        let mut outbox = Outbox::default();
+        let passes = |outbox: &mut Outbox, robot| {
+            outbox.push(go(robot, 1));
+            outbox.pop().is_some()
+        };
+        outbox.hold(Some("a"));
+        outbox.hold(None);
+        assert!(!passes(&mut outbox, "b"));
+        outbox.lift(None);
+        assert!(passes(&mut outbox, "b") && !passes(&mut outbox, "a"));
+        outbox.lift(Some("a"));
+        assert!(passes(&mut outbox, "a"));
+    }
+
+    #[test]
     fn only_the_newest_move_waits_for_a_slow_host() {
         assert_eq!(sent((1..=1_000).map(|id| go("a", id))), [go("a", 1_000)]);
     }

@@ -1,15 +1,17 @@
 //! One driver host, for as long as it stays joined.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use fleet_proto::v1;
 use fleet_proto::v1::coordinator_message::Kind;
-use tokio::sync::{Notify, mpsc, oneshot, watch};
+use futures_util::{StreamExt, stream};
+use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::timeout;
 use tonic::Status;
+use tonic::codegen::BoxStream;
 
 use super::outbox::Outbox;
 use crate::lock;
@@ -18,7 +20,7 @@ use crate::lock;
 const HEARTBEAT: Duration = Duration::from_millis(250);
 const RELOAD_PATIENCE: Duration = Duration::from_secs(20);
 
-pub type Outgoing = mpsc::Sender<Result<v1::CoordinatorMessage, Status>>;
+pub type Outgoing = BoxStream<v1::CoordinatorMessage>;
 
 pub struct Session {
     pub name: String,
@@ -123,22 +125,20 @@ impl Session {
         }
     }
 
-    /// Sends the host its Welcome and all that follows, until either side ends the session.
-    pub async fn speak(&self, outgoing: Outgoing) {
+    /// The host's Welcome and all that follows, until either side ends the session.
+    ///
+    /// A message is chosen only when the connection asks for it, so that a halt can still overtake,
+    /// and those that are ready together share a frame.
+    pub fn speak(self: Arc<Self>) -> Outgoing {
         let welcome = Kind::Welcome(v1::Welcome { version: crate::VERSION.into() });
-        let mut first = Some(welcome);
-        // The message is chosen only once there is room for it, so that a halt can still overtake.
-        while let Ok(room) = outgoing.reserve().await {
-            let next = match first.take() {
-                Some(welcome) => Ok(welcome),
-                None => self.next_message().await,
-            };
-            let is_last = next.is_err();
-            room.send(next.map(|kind| v1::CoordinatorMessage { kind: Some(kind) }));
-            if is_last {
-                return;
-            }
-        }
+        let rest = stream::unfold(Some(self), |session| async {
+            let session = session?;
+            let next = session.next_message().await;
+            let going_on = next.is_ok().then_some(session);
+            Some((next, going_on))
+        });
+        let kinds = stream::iter([Ok(welcome)]).chain(rest);
+        Box::pin(kinds.map(|next| next.map(|kind| v1::CoordinatorMessage { kind: Some(kind) })))
     }
 
     async fn next_message(&self) -> Result<Kind, Status> {

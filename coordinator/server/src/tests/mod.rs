@@ -4,6 +4,7 @@ mod access;
 mod durability;
 mod limits;
 mod links;
+mod overload;
 mod pages;
 
 use std::time::Duration;
