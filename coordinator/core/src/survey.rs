@@ -1,17 +1,17 @@
 //! The regular search outwards from every robot, which finds its way home and its best frontier.
 
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use fleet_maps::geometry::{Map, Point, Pose, Timestamp};
 use fleet_maps::planning::{Planner, Reach, Spot, Terrain, Traveller};
 use fleet_maps::slam::MapId;
+use rayon::prelude::*;
 
 use crate::action::Work;
 use crate::charts::Edition;
 use crate::docks::{Bay, DockId, bay};
-use crate::exploration::{Bearings, Brief, Exploration, Explorer, Round, Scout};
+use crate::exploration::{Appraisal, Bearings, Brief, Exploration, Explorer, Round, Scout};
 use crate::robot::{Robot, RobotIndex};
 use crate::site::Site;
 
@@ -33,6 +33,8 @@ const NEAREST_DOCKS: usize = 16;
 /// A team of eight searches all of 3,000 m². In a larger one, the ways to far places are estimated.
 const SEARCHED: usize = 600_000;
 const LEAST_SEARCHED: usize = 2_000;
+/// Fewer members than this are not worth another core.
+const LEAST_BATCH: usize = 8;
 
 /// The last survey of each map.
 #[derive(Default)]
@@ -66,7 +68,7 @@ struct Kin {
     build: (Traveller, Point<Bay>),
     /// Whole searches, one for each part of the map that such members are in.
     guides: Vec<Arc<Reach>>,
-    from_docks: OnceCell<Reach>,
+    from_docks: OnceLock<Reach>,
 }
 
 pub(crate) struct Findings {
@@ -162,63 +164,98 @@ fn member(
 
 impl Survey {
     pub fn run(self) -> Findings {
-        let mut scout = self.brief.as_ref().map(|brief| Scout::new(&self.terrain, brief));
-        let (mut ways_home, mut kins) = (Vec::new(), Vec::<Kin>::new());
         let share = (SEARCHED / self.members.len().max(1)).max(LEAST_SEARCHED);
-        let share = (share < self.terrain.spot_count()).then_some(share);
+        let scout = || self.brief.as_ref().map(|brief| Scout::new(&self.terrain, brief));
+        let (scout, kins) = match share < self.terrain.spot_count() {
+            true => rayon::join(scout, || self.kins(true)),
+            false => (scout(), self.kins(false)),
+        };
+        let members = self.members.par_iter().with_min_len(LEAST_BATCH);
+        let (ways_home, appraisals): (Vec<_>, Vec<_>) = members
+            .map(|member| {
+                let kin = kins.iter().find(|kin| kin.includes(member)).expect("each has its kin");
+                self.search_from(member, kin, share, scout.as_ref())
+            })
+            .unzip();
+        let ways_home = self.members.iter().map(|member| member.index).zip(ways_home).collect();
+        let round = scout.map(|scout| scout.conclude(appraisals.into_iter().flatten().collect()));
+        Findings { map: self.map, begun: self.begun, ways_home, round }
+    }
+
+    fn planner(&self, member: &Member) -> Planner<'_> {
+        Planner::new(&self.terrain, member.traveller, member.start, &[])
+    }
+
+    fn kins(&self, with_guides: bool) -> Vec<Kin> {
+        let mut kins: Vec<Kin> = Vec::new();
         for member in &self.members {
-            let planner = Planner::new(&self.terrain, member.traveller, member.start, &[]);
-            let kin = Kin::of(member, &mut kins);
-            let reach = kin.reach(&planner, share);
-            let stagings: Vec<_> =
-                self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
-            let from_docks = || {
-                let points: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
-                kin.from_docks.get_or_init(|| planner.reach_from(&points))
+            let kin = match kins.iter().position(|kin| kin.includes(member)) {
+                Some(index) => &mut kins[index],
+                None => kins.push_mut(Kin::of(member)),
             };
-            let beside = |&(id, point): &(DockId, Point<Map>)| {
-                Some((id, reach.spot_beside(&self.terrain, point)?))
-            };
-            let reached: Vec<_> = stagings.iter().filter_map(beside).collect();
-            let mut ways = ways_home_of(member, &reach, &reached, &stagings);
-            if reached.iter().any(|(_, spot)| reach.is_estimated(spot)) {
-                // A battery must not hang on a guess that is too short.
-                let here = from_docks().spot_beside(&self.terrain, member.start.position());
-                let least = here.and_then(|spot| from_docks().length_to(&spot)).unwrap_or(0.0);
-                ways.iter_mut().for_each(|(_, metres)| *metres = metres.max(least));
+            let planner = with_guides.then(|| self.planner(member));
+            if let Some(planner) = planner.filter(|it| kin.guide_for(it).is_none()) {
+                kin.guides.push(Arc::new(planner.reach()));
             }
-            if let (Some(scout), Some(explorer)) = (&mut scout, &member.explorer) {
-                let bearings = Bearings {
-                    reach: &reach,
-                    way_home: ways.first().map(|&(_, metres)| metres),
-                    is_shut_in: !reached.is_empty()
-                        && reached.iter().all(|(_, spot)| reach.is_squeezed(spot)),
-                };
-                scout.appraise(explorer, &bearings, from_docks);
-            }
-            ways_home.push((member.index, ways));
         }
-        Findings { map: self.map, begun: self.begun, ways_home, round: scout.map(Scout::conclude) }
+        kins
+    }
+
+    /// A member's ways home, and what it makes of the frontiers. With a guide, it searches only
+    /// its `share` of spots.
+    fn search_from<'a>(
+        &self,
+        member: &'a Member,
+        kin: &Kin,
+        share: usize,
+        scout: Option<&Scout<'_>>,
+    ) -> (Vec<(DockId, f64)>, Option<Appraisal<'a>>) {
+        let planner = self.planner(member);
+        let near = kin.guide_for(&planner).and_then(|guide| planner.reach_near(share, guide));
+        let reach = near.unwrap_or_else(|| planner.reach());
+        let stagings: Vec<_> =
+            self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
+        let from_docks = || {
+            let points: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
+            kin.from_docks.get_or_init(|| planner.reach_from(&points))
+        };
+        let beside = |&(id, point): &(DockId, Point<Map>)| {
+            Some((id, reach.spot_beside(&self.terrain, point)?))
+        };
+        let reached: Vec<_> = stagings.iter().filter_map(beside).collect();
+        let mut ways = ways_home_of(member, &reach, &reached, &stagings);
+        if reached.iter().any(|(_, spot)| reach.is_estimated(spot)) {
+            // A battery must not hang on a guess that is too short.
+            let here = from_docks().spot_beside(&self.terrain, member.start.position());
+            let least = here.and_then(|spot| from_docks().length_to(&spot)).unwrap_or(0.0);
+            ways.iter_mut().for_each(|(_, metres)| *metres = metres.max(least));
+        }
+        let bearings = Bearings {
+            reach: &reach,
+            way_home: ways.first().map(|&(_, metres)| metres),
+            is_shut_in: !reached.is_empty()
+                && reached.iter().all(|(_, spot)| reach.is_squeezed(spot)),
+        };
+        let exploring = scout.zip(member.explorer.as_ref());
+        (ways, exploring.map(|(scout, explorer)| scout.appraise(explorer, &bearings, from_docks)))
     }
 }
 
 impl Kin {
-    fn of<'a>(member: &Member, kins: &'a mut Vec<Self>) -> &'a mut Self {
-        let build = (member.traveller, member.staging);
-        match kins.iter().position(|kin| kin.build == build) {
-            Some(index) => &mut kins[index],
-            None => kins.push_mut(Self { build, guides: Vec::new(), from_docks: OnceCell::new() }),
+    fn of(member: &Member) -> Self {
+        Self {
+            build: (member.traveller, member.staging),
+            guides: Vec::new(),
+            from_docks: OnceLock::new(),
         }
     }
 
-    /// With a `share`, only that many spots are searched if another member's search can guide.
-    fn reach(&mut self, planner: &Planner<'_>, share: Option<usize>) -> Arc<Reach> {
-        if let Some(near) = self.guides.iter().find_map(|guide| planner.reach_near(share?, guide)) {
-            return Arc::new(near);
-        }
-        let whole = Arc::new(planner.reach());
-        self.guides.extend(share.map(|_| whole.clone()));
-        whole
+    fn includes(&self, member: &Member) -> bool {
+        self.build == (member.traveller, member.staging)
+    }
+
+    fn guide_for(&self, planner: &Planner<'_>) -> Option<&Arc<Reach>> {
+        self.guides.iter().find(|guide| planner.can_follow(guide))
     }
 }
 

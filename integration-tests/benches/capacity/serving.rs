@@ -213,7 +213,8 @@ fn error(robots: &[v1::Robot], fleet: &[Recording]) -> f64 {
 fn keep(folder: &Path, site: &Site, server: &Process, metrics: &str) {
     let folder = std::path::absolute(folder).expect("the folder has a name");
     fs::create_dir_all(&folder).expect("the folder can be made");
-    site.succeed(&["map", "export", "--out", &folder.to_string_lossy()]);
+    // It gives up on a map that merges meanwhile, but has the largest by then.
+    site.run(&["map", "export", "--out", &folder.to_string_lossy()]);
     for (name, text) in [("serve.log", server.output().as_str()), ("metrics.txt", metrics)] {
         fs::write(folder.join(name), text).expect("the folder can be written");
     }

@@ -105,8 +105,14 @@ impl<'a> Planner<'a> {
         search(self, &self.entries(), |_| 0.0, |_| false).0
     }
 
+    /// Whether the search of a like robot has come by here without squeezing, so that both can
+    /// reach the same spots.
+    pub fn can_follow(&self, guide: &Reach) -> bool {
+        guide.length_to_any(&self.entries()).is_some()
+    }
+
     /// The cheapest ways to the nearest `most` spots, and estimates for the others. Those come from
-    /// `guide`, the [`reach`](Self::reach) of a like robot; `None` if that cannot get here freely.
+    /// `guide`, another's whole [`reach`](Self::reach); `None` unless this [can follow](Self::can_follow) it.
     pub fn reach_near(&self, most: usize, guide: &Arc<Reach>) -> Option<Reach> {
         search_near(self, &self.entries(), self.start.position(), most, guide)
     }

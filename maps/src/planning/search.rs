@@ -102,13 +102,18 @@ impl Reach {
         self.searched(spot).or_else(|| self.beyond.as_ref()?.visit(spot))
     }
 
+    /// The metres to the first of `entries` that was reached without squeezing.
+    pub(super) fn length_to_any(&self, entries: &[Entry]) -> Option<f32> {
+        let mut met = entries.iter().filter_map(|entry| self.searched(&entry.spot));
+        met.find(|visit| !visit.squeezed).map(|visit| visit.length)
+    }
+
     fn searched(&self, spot: &Spot) -> Option<Visit> {
         self.visits.get(spot.index).copied().filter(|visit| visit.cost.is_finite())
     }
 }
 
-/// Searches the `most` spots nearest to `start`, and estimates the rest by `guide`. `None` unless
-/// the guide's search has come by without squeezing, so that the same spots can be reached from both.
+/// Searches the `most` spots nearest to `start`, and estimates the rest by `guide`.
 pub(super) fn search_near(
     planner: &Planner<'_>,
     entries: &[Entry],
@@ -116,8 +121,7 @@ pub(super) fn search_near(
     most: usize,
     guide: &Arc<Reach>,
 ) -> Option<Reach> {
-    let mut met = entries.iter().filter_map(|entry| guide.searched(&entry.spot));
-    let offset = met.find(|visit| !visit.squeezed)?.length;
+    let offset = guide.length_to_any(entries)?;
     let mut counts = 1..;
     let (mut reach, last) = search(planner, entries, |_| 0.0, |_| counts.next() >= Some(most));
     let horizon = last.and_then(|spot| reach.searched(&spot));

@@ -20,7 +20,7 @@ use fleet_proto::v1::{self, event::Topic, explore::Strategy};
 use self::memory::Memory;
 pub(crate) use self::prospect::Bearings;
 use self::scout::Assignment;
-pub(crate) use self::scout::{Brief, Explorer, Round, Scout};
+pub(crate) use self::scout::{Appraisal, Brief, Explorer, Round, Scout};
 use self::verdict::Verdict;
 use crate::action::Note;
 use crate::energy::Budget;

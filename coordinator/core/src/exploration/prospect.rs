@@ -1,6 +1,6 @@
 //! What one explorer would make of one frontier: where it would stand, how soon, and what it would see.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use fleet_maps::geometry::{Map, Point, Pose};
 use fleet_maps::planning::{Frontier, Outlook, Reach, Spot, Terrain};
@@ -48,7 +48,7 @@ pub(super) struct Sight {
     promise: f64,
     viewpoints: Vec<Spot>,
     /// The same, nearest to the frontier first.
-    by_closeness: OnceCell<Vec<Spot>>,
+    by_closeness: OnceLock<Vec<Spot>>,
     close_looks: Vec<Look>,
     peeps: Vec<Look>,
 }
@@ -78,7 +78,7 @@ impl Sight {
             outlook: Some(outlook),
             promise: promise(frontier, brief),
             viewpoints: if matters { viewpoints(frontier, terrain) } else { Vec::new() },
-            by_closeness: OnceCell::new(),
+            by_closeness: OnceLock::new(),
             close_looks: looks(true, UNMOVED),
             peeps: looks(false, FURTHEST_VIEW / 2.0),
         }
@@ -91,7 +91,7 @@ impl Sight {
             outlook: None,
             promise: promise(frontier, brief),
             viewpoints,
-            by_closeness: OnceCell::new(),
+            by_closeness: OnceLock::new(),
             close_looks: Vec::new(),
             peeps: Vec::new(),
         }

@@ -90,6 +90,9 @@ enum Calling {
     Futile,
 }
 
+/// What one explorer makes of each sight.
+pub(crate) struct Appraisal<'a>(&'a Explorer, Vec<Result<Prospect, Verdict>>);
+
 pub(crate) struct Scout<'a> {
     terrain: &'a Arc<Terrain>,
     brief: &'a Brief,
@@ -114,12 +117,12 @@ impl<'a> Scout<'a> {
     }
 
     /// `from_docks` is called only if the battery is low enough for the way back to matter.
-    pub fn appraise<'r>(
-        &mut self,
-        explorer: &'a Explorer,
+    pub fn appraise<'e, 'r>(
+        &self,
+        explorer: &'e Explorer,
         bearings: &Bearings<'_>,
         from_docks: impl FnOnce() -> &'r Reach,
-    ) {
+    ) -> Appraisal<'e> {
         let mut prospects: Vec<_> = self
             .sights
             .iter()
@@ -140,10 +143,11 @@ impl<'a> Scout<'a> {
                 }
             }
         }
-        self.appraisals.push((explorer, prospects));
+        Appraisal(explorer, prospects)
     }
 
-    pub fn conclude(mut self) -> Round {
+    pub fn conclude(mut self, appraisals: Vec<Appraisal<'a>>) -> Round {
+        self.appraisals = appraisals.into_iter().map(|it| (it.0, it.1)).collect();
         self.spare_the_slow();
         let mut frontiers: Vec<_> =
             (0..self.sights.len()).map(|index| self.appraised(index)).collect();

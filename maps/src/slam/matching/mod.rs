@@ -5,6 +5,7 @@
 
 mod align;
 mod cloud;
+mod floors;
 mod region;
 mod search;
 mod surfel;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use nalgebra::Matrix2;
 
+use super::floors::Floors;
 use super::{Cloud, Surfel, thinned};
 use crate::geometry::{Point, Vector};
 use crate::slam::estimate::{Node, Rigid, principal_axes};
@@ -19,8 +20,7 @@ pub(crate) struct Piece {
 
 /// The walls and the open floor of several submaps, in one frame.
 pub(crate) struct Region {
-    /// Each submap, with the pose of the region in it.
-    floors: Vec<(Rigid, Arc<Submap>)>,
+    floors: Floors,
     walls: Cloud,
     mirrored: bool,
 }
@@ -62,11 +62,11 @@ impl Region {
     /// The parts of `pieces` within `radius` of the origin.
     pub fn new<'a>(pieces: impl IntoIterator<Item = &'a Piece>, radius: f64) -> Self {
         let pieces: Vec<&Piece> = pieces.into_iter().collect();
-        let floors: Vec<_> = pieces.iter().map(|p| (p.pose.inverse(), p.submap.clone())).collect();
+        let floors = Floors::new(&pieces);
         let walls = pieces.iter().flat_map(|p| p.submap.coarse().iter().map(|s| s.moved(p.pose)));
         let mut walls = thinned(walls.filter(|surfel| surfel.at.coords().norm() < radius), COARSE);
         // What was glimpsed once or twice where another submap has open floor was passing by.
-        walls.retain(|surfel| surfel.hits > 3 || !is_clear(&floors, surfel.at));
+        walls.retain(|surfel| surfel.hits > 3 || !floors.is_clear(surfel.at));
         Self { floors, walls: Cloud::new(walls), mirrored: false }
     }
 
@@ -127,7 +127,7 @@ impl Region {
         const CLEARANCE: f64 = 0.25;
         let around = |(x, y): (i32, i32)| [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)];
         let at = |(x, y): (i32, i32)| start + Vector::new(x.into(), y.into()) * STEP;
-        let is_seen = |place| self.floors.iter().any(|(pose, it)| it.is_seen(*pose * at(place)));
+        let is_seen = |place| self.floors.is_seen(at(place));
         let (mut found, mut open) = (BTreeSet::from([(0, 0)]), vec![(0, 0)]);
         while let Some(place) = open.pop() {
             if !is_seen(place) && !around(place).into_iter().any(is_seen) {
@@ -142,7 +142,7 @@ impl Region {
 
     fn contradicts(&self, wall: Point<Node>) -> bool {
         let on_floor = if self.mirrored { Point::new(wall.x, -wall.y) } else { wall };
-        !self.walls.has_any_within(wall, 0.2) && is_clear(&self.floors, on_floor)
+        !self.walls.has_any_within(wall, 0.2) && self.floors.is_clear(on_floor)
     }
 }
 
@@ -165,8 +165,4 @@ fn count_in_clumps(mut points: Vec<Point<Node>>) -> usize {
         count += if is_small { group.len() } else { 0 };
     }
     count
-}
-
-fn is_clear(floors: &[(Rigid, Arc<Submap>)], point: Point<Node>) -> bool {
-    floors.iter().any(|(pose, submap)| submap.is_clear(*pose * point))
 }
