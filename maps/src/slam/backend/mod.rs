@@ -18,6 +18,8 @@ use super::types::{Event, MapId, NodeId};
 const MOST_SEARCHES: usize = 3;
 /// Loop searches that may wait in a live fleet: two minutes' worth from a hundred robots.
 const MOST_WAITING: usize = 2048;
+/// No merge is looked for while more than this many wait, since each merge adds many and holds up all.
+const MOST_BEFORE_MERGING: usize = 64;
 /// Most loop searches look only this many nodes far, so their cost does not grow with the graph.
 const NEAR_NODES: usize = 700;
 
@@ -238,7 +240,7 @@ impl Backend {
     }
 
     fn next_merging(&mut self, atlas: &Atlas) -> Option<merging::Job> {
-        if self.finishing && !self.to_close.is_empty() {
+        if self.to_close.len() > if self.finishing { 0 } else { MOST_BEFORE_MERGING } {
             return None;
         }
         loop {

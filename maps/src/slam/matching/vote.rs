@@ -10,6 +10,7 @@ use super::cloud::bounds;
 use super::{Surfel, thinned};
 use crate::geometry::{Point, Vector, wrap_angle};
 use crate::grid::Cell;
+use crate::simd::vectorised;
 use crate::slam::estimate::{Node, Rigid};
 
 const DIRECTIONS: usize = 24;
@@ -191,9 +192,18 @@ impl Ballot {
         let row = |y: i32| {
             y as usize * self.width + first.x as usize..y as usize * self.width + last.x as usize
         };
-        let best_in =
-            |y: i32| (y, self.votes[row(y)].iter().fold(0, |best, &votes| votes.max(best)));
-        let rows: Vec<(i32, u16)> = (first.y..last.y).map(best_in).collect();
+        let mut rows = Vec::new();
+        vectorised(
+            #[inline(always)]
+            || {
+                for y in first.y..last.y {
+                    rows.push((
+                        y,
+                        self.votes[row(y)].iter().fold(0, |best, &votes| votes.max(best)),
+                    ));
+                }
+            },
+        );
         let best = rows.iter().map(|&(_, best)| best).max().unwrap_or(0);
         self.most_votes = self.most_votes.max(best);
         let least = (self.most_votes / 2).max(best / 3 * 2).max(1);
