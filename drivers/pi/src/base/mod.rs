@@ -3,6 +3,7 @@
 //! Each period sets the wheels' speeds and asks a round of questions. The answers are matched by
 //! their order alone, so after one that is missing or odd, all are dropped up to that of a probe.
 
+mod interlock;
 mod odometer;
 mod reply;
 
@@ -13,6 +14,7 @@ use std::time::Duration;
 use fleet_driver_sdk::{Context, Opening, Port, Timestamp};
 use fleet_motion::{Lines, Trouble};
 
+use self::interlock::Interlock;
 pub use self::odometer::{Odometer, Reckoning};
 use self::reply::Reply;
 use crate::settings::{Bumper, Pid, Settings};
@@ -48,6 +50,7 @@ pub enum Reading {
 pub struct Base {
     lines: Lines,
     stage: Stage,
+    interlock: Interlock,
     counted: Option<Timestamp>,
     battery_asked: Option<Timestamp>,
     usual_round_trip: Duration,
@@ -75,6 +78,7 @@ impl Base {
         Self {
             lines: Lines::default(),
             stage: Stage::Booting { until: cx.now() + wait },
+            interlock: Interlock::default(),
             counted: None,
             battery_asked: None,
             usual_round_trip: Duration::MAX,
@@ -104,7 +108,8 @@ impl Base {
                 request += "\rb\r";
             }
         }
-        let [left, right] = wheels.map(|speed| ticks_per_frame(speed, settings.ticks_per_metre));
+        let wanted = wheels.map(|speed| ticks_per_frame(speed, settings.ticks_per_metre));
+        let [left, right] = self.interlock.admit(wanted);
         // Writing to a string cannot fail.
         let _ = write!(request, "m {left} {right}\r");
         cx.write(PORT, request);
@@ -142,6 +147,7 @@ impl Base {
         match (question, reply) {
             (Some(Question::Counts), Reply::Counts(counts)) => {
                 (self.counted, self.refusals) = (Some(now), 0);
+                self.interlock.observe(counts);
                 let round_trip = now - asked;
                 let usual = self.usual_round_trip.saturating_add(Duration::from_millis(2));
                 self.usual_round_trip = usual.min(round_trip);
