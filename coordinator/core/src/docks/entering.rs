@@ -1,12 +1,10 @@
 //! Getting into a dock from in front of it: sweep, fit, line up, go in, and check for current.
 
-use std::f64::consts::{FRAC_PI_2, PI};
-
 use fleet_maps::geometry::{Point, Pose, Timestamp, wrap_angle};
 use fleet_maps::sensing::Scan;
-use fleet_proto::v1::{self, r#move::Kind};
 
-use super::sighting::{self, Look, Sighting};
+use super::moves::{self, creep, go_in, go_out};
+use super::sighting::{self, Eyesight, Look, Sighting};
 use super::{Bay, DockId, bay};
 use crate::energy::{Current, NEARLY_FULL};
 use crate::robot::{Ending, Vehicle};
@@ -29,6 +27,9 @@ const MOST_SWEEPS: u8 = 3;
 /// The radians of heading that are not worth another turn.
 const HEADING_TOLERANCE: f64 = 0.03;
 
+/// The radians of turning whose error a robot that takes pains corrects by another sweep.
+const LARGE_TURN: f64 = 0.35;
+
 /// The most moves that lining up may take.
 const MOST_MOVES: u8 = 8;
 
@@ -36,29 +37,31 @@ const MOST_MOVES: u8 = 8;
 /// wheels and spoils its odometry.
 const PUSH: f64 = 0.03;
 
-/// Metres a second.
-const CREEP: f64 = 0.12;
-
 pub(crate) struct Entering {
     pub dock: DockId,
     attempt: usize,
     sighting: Sighting,
-    /// Whether the sighting comes from a fitted sweep rather than from the map.
-    fitted: bool,
-    /// The sweeps that this try has had, and whether the robot has moved aside since the last.
-    sweeps: u8,
-    has_sidestepped: bool,
+    grounds: Grounds,
     phase: Phase,
 }
 
+/// What a sighting rests on.
+#[derive(Clone, Copy, PartialEq)]
+enum Grounds {
+    Map,
+    FittedSweep,
+}
+
 enum Phase {
-    Looking(Look),
-    Aligning {
-        moves: u8,
+    /// `sweeps` counts those that this try has had.
+    Looking {
+        look: Look,
+        sweeps: u8,
     },
+    Aligning(Alignment),
     /// Facing a point on the bay's axis that lies this many metres ahead.
     Sidestepping {
-        moves: u8,
+        then: Alignment,
         distance: f64,
     },
     GoingIn {
@@ -69,6 +72,15 @@ enum Phase {
         pushed: bool,
     },
     PullingOut,
+}
+
+/// How far lining up has come.
+#[derive(Clone, Copy, Default)]
+struct Alignment {
+    sweeps: u8,
+    /// Those since the last sweep.
+    moves: u8,
+    has_sidestepped: bool,
 }
 
 /// How entering a dock ended.
@@ -82,16 +94,13 @@ impl Entering {
     /// `None` if the robot and the dock are not in one map.
     pub fn begin(dock: DockId, vehicle: &Vehicle, site: &Site) -> Option<Self> {
         let sighting = Sighting::Mapped(site.docks.get(dock)?.anchor);
-        let look = Look::new(vehicle, sighting.robot(vehicle, site)?);
-        Some(Self {
-            dock,
-            attempt: 0,
-            sighting,
-            fitted: false,
-            sweeps: 0,
-            has_sidestepped: false,
-            phase: Phase::Looking(look),
-        })
+        let look = match Eyesight::of(vehicle) {
+            // It may be nearer a wing than it thinks, and nothing would stop its turn.
+            Eyesight::Infrared if vehicle.model.sees_all_round() => Look::without_turning(),
+            _ => Look::new(vehicle, sighting.robot(vehicle, site)?),
+        };
+        let phase = Phase::Looking { look, sweeps: 0 };
+        Some(Self { dock, attempt: 0, sighting, grounds: Grounds::Map, phase })
     }
 
     /// Whether the robot may be between the wings.
@@ -110,22 +119,22 @@ impl Entering {
         let Some(pose) = self.sighting.robot(vehicle, site) else {
             return Some(Entry::Failed("the dock is no longer in the robot's map"));
         };
-        if let Phase::Looking(look) = &mut self.phase {
+        if let Phase::Looking { ref mut look, sweeps } = self.phase {
             let scans = look.advance(vehicle, site)?;
-            return self.take_sweep(&scans, pose, vehicle, site);
+            return self.take_sweep(&scans, sweeps, pose, vehicle, site);
         }
         if !vehicle.helm.is_idle() {
             return None;
         }
         let ending = vehicle.helm.take_ending();
         match self.phase {
-            Phase::Looking(_) => {}
-            Phase::Aligning { moves } => self.align(moves, pose, vehicle, site.now),
-            Phase::Sidestepping { moves, distance } => {
+            Phase::Looking { .. } => {}
+            Phase::Aligning(so_far) => self.phase = self.align(so_far, pose, vehicle, site.now),
+            Phase::Sidestepping { then, distance } => {
                 if ending == Some(Ending::Done) {
                     creep(vehicle, distance);
                 }
-                self.phase = Phase::Aligning { moves };
+                self.phase = Phase::Aligning(then);
             }
             Phase::GoingIn { pushes } if ending != Some(Ending::Done) && pushes < 4 => {
                 go_in(vehicle, pose, self.push());
@@ -142,8 +151,8 @@ impl Entering {
                 return Some(Entry::Failed("no current flowed"));
             }
             Phase::PullingOut => {
-                (self.attempt, self.sweeps) = (self.attempt + 1, 0);
-                self.phase = Phase::Looking(Look::new(vehicle, pose));
+                self.attempt += 1;
+                self.phase = Phase::Looking { look: Look::new(vehicle, pose), sweeps: 0 };
             }
         }
         None
@@ -152,77 +161,108 @@ impl Entering {
     fn take_sweep(
         &mut self,
         scans: &[Scan],
+        sweeps: u8,
         pose: Pose<Bay>,
         vehicle: &Vehicle,
         site: &mut Site,
     ) -> Option<Entry> {
-        let dock = site.docks.get(self.dock);
+        let (dock, eyesight) = (site.docks.get(self.dock), Eyesight::of(vehicle));
         // A sonar's fit that has led nowhere twice is more likely wrong than the map.
-        let trusted = dock.filter(|_| self.attempt < 2 || !sighting::is_blurred(vehicle));
+        let trusted = dock.filter(|_| self.attempt < 2 || eyesight != Eyesight::Sonar);
         let fit = trusted.and_then(|dock| sighting::fit(dock, scans, vehicle, pose));
-        // What a lidar cannot make out is not there, and going in anyway would mean hitting a wall.
-        if fit.is_none() && !vehicle.model.is_short_sighted() {
-            self.attempt += 1;
-            self.fitted = false;
-            self.phase = match sighting::fit_aside(scans, vehicle, pose) {
-                Some(aside) => {
-                    self.sighting = Sighting::with_robot_at(aside, vehicle, site);
-                    Phase::Aligning { moves: 0 }
-                }
-                None => Phase::Looking(Look::new(vehicle, pose)),
-            };
-            return (self.attempt >= SIGHTED_TRIES)
-                .then_some(Entry::Failed("the dock cannot be made out"));
+        if fit.is_none() && eyesight == Eyesight::Lidar {
+            return self.search_aside(scans, pose, vehicle, site);
         }
-        let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
         // After a fitted sweep, odometry over a few moves is better than the map.
-        let mapped = mapped.filter(|_| self.sweeps == 0 || !self.fitted);
-        self.fitted = fit.is_some() || mapped.is_none() && self.fitted;
-        (self.sweeps, self.has_sidestepped) = (self.sweeps + 1, false);
-        self.sighting = Sighting::with_robot_at(fit.or(mapped).unwrap_or(pose), vehicle, site);
-        self.phase = Phase::Aligning { moves: 0 };
+        let reckoned = (sweeps > 0 && self.grounds == Grounds::FittedSweep).then_some(pose);
+        let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
+        self.grounds = fit.or(reckoned).map_or(Grounds::Map, |_| Grounds::FittedSweep);
+        let pose = fit.or(reckoned).or(mapped).unwrap_or(pose);
+        self.sighting = Sighting::with_robot_at(pose, vehicle, site);
+        self.phase = Phase::Aligning(Alignment { sweeps: sweeps + 1, ..Alignment::default() });
         // A lidar robot knows the dock's place in the map better than whoever recorded it.
-        if let (true, Sighting::Mapped(anchor)) = (self.fitted, self.sighting)
+        if let (Some(_), Sighting::Mapped(anchor)) = (fit, self.sighting)
             && let Some(dock) = site.docks.edit(self.dock)
         {
             dock.anchor = anchor;
-            if let Some(pose) = fit.filter(|_| sighting::would_improve(dock, vehicle)) {
+            if sighting::would_improve(dock, vehicle) {
                 dock.reference = sighting::reference(scans, vehicle, pose);
             }
         }
         None
     }
 
+    /// What a lidar cannot make out is not there, and going in anyway would mean hitting a wall.
+    fn search_aside(
+        &mut self,
+        scans: &[Scan],
+        pose: Pose<Bay>,
+        vehicle: &Vehicle,
+        site: &Site,
+    ) -> Option<Entry> {
+        (self.attempt, self.grounds) = (self.attempt + 1, Grounds::Map);
+        self.phase = match sighting::fit_aside(scans, vehicle, pose) {
+            Some(aside) => {
+                self.sighting = Sighting::with_robot_at(aside, vehicle, site);
+                Phase::Aligning(Alignment::default())
+            }
+            None => Phase::Looking { look: Look::new(vehicle, pose), sweeps: 0 },
+        };
+        (self.attempt >= SIGHTED_TRIES).then_some(Entry::Failed("the dock cannot be made out"))
+    }
+
     /// Makes the next move towards standing square before the plate, or goes in.
-    fn align(&mut self, moves: u8, pose: Pose<Bay>, vehicle: &mut Vehicle, now: Timestamp) {
+    fn align(
+        &self,
+        so_far: Alignment,
+        pose: Pose<Bay>,
+        vehicle: &mut Vehicle,
+        now: Timestamp,
+    ) -> Phase {
         let (seat, staging) = (bay::seat(&vehicle.model), bay::staging(&vehicle.model));
-        let may_go_blind = vehicle.model.is_short_sighted();
-        let aim = if self.fitted || !may_go_blind { 0.0 } else { BLIND_OFFSETS[self.attempt] };
+        let view = (Eyesight::of(vehicle), self.grounds);
+        let (aim, (most_skew, side_tolerance)) = match view {
+            (Eyesight::Infrared | Eyesight::Sonar, Grounds::Map) => {
+                (BLIND_OFFSETS[self.attempt], ROUGH)
+            }
+            // Docking is an infrared robot's best fix, so it takes more pains.
+            (Eyesight::Infrared, Grounds::FittedSweep) => (0.0, EXACT),
+            _ => (0.0, ROUGH),
+        };
         let (run, side) = (pose.x().max(bay::DEPTH), pose.y() - aim);
-        // Docking is an infrared robot's best fix, so it takes more pains.
-        let is_exact =
-            self.fitted && vehicle.model.is_short_sighted() && !sighting::is_blurred(vehicle);
-        let (most_skew, side_tolerance) = if is_exact { EXACT } else { ROUGH };
         let skew = (side / run).atan().clamp(-most_skew, most_skew);
         let turn = wrap_angle(seat.heading() + skew - pose.heading());
         let off_axis = (side - run * skew.tan()).abs() > side_tolerance;
-        if (off_axis || run > staging.x + 0.3) && moves < MOST_MOVES / 2 {
-            let (turn, distance) = sidestep(pose, Point::new(staging.x, aim), vehicle);
-            vehicle.helm.turn(vehicle.odometry.heading() + turn);
-            self.has_sidestepped = true;
-            self.phase = Phase::Sidestepping { moves: moves + 1, distance };
-        } else if self.has_sidestepped && self.sweeps < MOST_SWEEPS && is_exact
-            || !(self.fitted || may_go_blind)
+        let must_sidestep = off_axis || run > staging.x + 0.3;
+        // A sweep from off the axis fits less well, and the turns since have added to that.
+        let has_moved = so_far.has_sidestepped || turn.abs() > LARGE_TURN;
+        let must_look = match view {
+            (Eyesight::Lidar, grounds) => grounds == Grounds::Map,
+            (Eyesight::Infrared, _) => has_moved && so_far.sweeps < MOST_SWEEPS,
+            (Eyesight::Sonar, _) => false,
+        };
+
+        let next = Alignment { moves: so_far.moves + 1, ..so_far };
+        let may_shift = so_far.moves < MOST_MOVES / 2;
+        let has_to_turn = may_shift && (must_sidestep || turn.abs() > LARGE_TURN);
+        if let Some(distance) = has_to_turn.then(|| moves::retreat(pose, &vehicle.model)).flatten()
         {
-            // A sweep from off the axis fits less well, and the turns since have added to that.
-            self.phase = Phase::Looking(Look::new(vehicle, pose));
-        } else if turn.abs() > HEADING_TOLERANCE && moves < MOST_MOVES {
+            creep(vehicle, distance);
+            Phase::Aligning(next)
+        } else if must_sidestep && may_shift {
+            let (turn, distance) =
+                moves::sidestep(pose, Point::new(staging.x, aim), &vehicle.model);
             vehicle.helm.turn(vehicle.odometry.heading() + turn);
-            self.phase = Phase::Aligning { moves: moves + 1 };
+            Phase::Sidestepping { then: Alignment { has_sidestepped: true, ..next }, distance }
+        } else if must_look {
+            Phase::Looking { look: Look::new(vehicle, pose), sweeps: so_far.sweeps }
+        } else if turn.abs() > HEADING_TOLERANCE && so_far.moves < MOST_MOVES {
+            vehicle.helm.turn(vehicle.odometry.heading() + turn);
+            Phase::Aligning(next)
         } else {
             vehicle.gauge.enter_dock(now);
             go_in(vehicle, pose, self.push());
-            self.phase = Phase::GoingIn { pushes: 0 };
+            Phase::GoingIn { pushes: 0 }
         }
     }
 
@@ -255,7 +295,7 @@ impl Entering {
                 }
             }
             Current::Doubtful | Current::Dead if !pushed => {
-                creep(vehicle, inwards(vehicle) * 2.0 * PUSH);
+                moves::push_in(vehicle, 2.0 * PUSH);
                 self.phase = Phase::AwaitingCurrent { since: site.now, pushed: true };
                 return None;
             }
@@ -277,10 +317,10 @@ impl Entering {
     /// Being in the dock is a fix for the robot's pose, and through it for the map.
     fn tell_the_map(&self, current: Current, pose: Pose<Bay>, vehicle: &Vehicle, site: &mut Site) {
         let (Some(robot), Some(dock)) = (vehicle.mapped, site.docks.get(self.dock)) else { return };
-        let (side, sigma_m, sigma_rad) = match (self.fitted, current) {
-            _ if !vehicle.model.is_short_sighted() => return,
-            (true, _) if !sighting::is_blurred(vehicle) => (pose.y(), 0.008, 0.02),
-            (_, Current::Flowing) => (0.0, 0.05, 0.15),
+        let (side, sigma_m, sigma_rad) = match (Eyesight::of(vehicle), self.grounds, current) {
+            (Eyesight::Lidar, ..) => return,
+            (Eyesight::Infrared, Grounds::FittedSweep, _) => (pose.y(), 0.008, 0.02),
+            (.., Current::Flowing) => (0.0, 0.05, 0.15),
             _ => return,
         };
         let seated = Pose::new(bay::seat(&vehicle.model).x(), side, pose.heading());
@@ -288,46 +328,17 @@ impl Entering {
     }
 
     fn push(&self) -> f64 {
-        if self.fitted { PUSH } else { 2.5 * PUSH }
+        match self.grounds {
+            Grounds::FittedSweep => PUSH,
+            Grounds::Map => 2.5 * PUSH,
+        }
     }
 
     fn is_last_try(&self) -> bool {
-        self.attempt + 1 >= if self.fitted { SIGHTED_TRIES } else { BLIND_OFFSETS.len() }
+        let tries = match self.grounds {
+            Grounds::FittedSweep => SIGHTED_TRIES,
+            Grounds::Map => BLIND_OFFSETS.len(),
+        };
+        self.attempt + 1 >= tries
     }
-}
-
-/// The turn and the straight move that bring a robot to about `target`.
-fn sidestep(pose: Pose<Bay>, mut target: Point<Bay>, vehicle: &Vehicle) -> (f64, f64) {
-    // A move within the dead band would be ignored, so it is lengthened, away from the dock.
-    let shortest = vehicle.model.drive.min_distance + 0.03;
-    if pose.position().distance(target) < shortest {
-        target.x = pose.x() + (shortest.powi(2) - (target.y - pose.y()).powi(2)).max(0.0).sqrt();
-    }
-    let turn = wrap_angle(pose.position().bearing(target) - pose.heading());
-    let distance = pose.position().distance(target);
-    if vehicle.model.drive.can_reverse && turn.abs() > FRAC_PI_2 {
-        (wrap_angle(turn + PI), -distance)
-    } else {
-        (turn, distance)
-    }
-}
-
-/// The sign of a straight move into a dock.
-fn inwards(vehicle: &Vehicle) -> f64 {
-    if vehicle.model.docking == v1::Docking::Forward { 1.0 } else { -1.0 }
-}
-
-fn go_in(vehicle: &mut Vehicle, pose: Pose<Bay>, push: f64) {
-    let gap = (pose.x() - bay::seat(&vehicle.model).x()).max(0.0);
-    creep(vehicle, inwards(vehicle) * (gap + push));
-}
-
-pub(super) fn go_out(vehicle: &mut Vehicle, pose: Pose<Bay>) {
-    let gap = (bay::staging(&vehicle.model).x - pose.x()).max(0.0);
-    creep(vehicle, -inwards(vehicle) * gap);
-}
-
-fn creep(vehicle: &mut Vehicle, distance: f64) {
-    let distance = distance.abs().max(vehicle.model.drive.min_distance + 0.01).copysign(distance);
-    vehicle.helm.start(Kind::Straight(v1::Straight { distance, speed: CREEP, docking: true }));
 }

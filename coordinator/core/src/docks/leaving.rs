@@ -3,7 +3,7 @@
 use fleet_maps::geometry::Pose;
 use fleet_maps::planning::Route;
 
-use super::entering::go_out;
+use super::moves::go_out;
 use super::sighting::{self, Look, Sighting};
 use super::{Bay, DockId, bay};
 use crate::robot::{Course, Ending, Vehicle};

@@ -4,6 +4,7 @@ pub(crate) mod bay;
 mod entering;
 pub(crate) mod leases;
 mod leaving;
+mod moves;
 mod sighting;
 
 use std::collections::BTreeMap;

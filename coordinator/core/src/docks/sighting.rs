@@ -20,6 +20,25 @@ const VAGUE: f64 = 0.03;
 /// To a lidar, a gap is a bay if its width is right to within this many metres.
 const SAME_WIDTH: f64 = 0.025;
 
+/// The kind of sensor that a robot docks by.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Eyesight {
+    Lidar,
+    Infrared,
+    /// Or none at all.
+    Sonar,
+}
+
+impl Eyesight {
+    pub fn of(vehicle: &Vehicle) -> Self {
+        match vehicle.model.eye().map(|eye| eye.sensor.kind) {
+            Some(SensorKind::Lidar) => Self::Lidar,
+            Some(SensorKind::Infrared) => Self::Infrared,
+            _ => Self::Sonar,
+        }
+    }
+}
+
 /// Where a robot takes a dock to be.
 #[derive(Clone, Copy)]
 pub(super) enum Sighting {
@@ -68,6 +87,10 @@ impl Look {
             turn: (turn.abs() > 0.2).then(|| Script::face(vehicle.odometry.heading() + turn)),
             sweep: Script::steady_sweep(),
         }
+    }
+
+    pub fn without_turning() -> Self {
+        Self { turn: None, sweep: Script::steady_sweep() }
     }
 
     /// Carries on, and gives the scans once the sweep is over.
@@ -159,8 +182,8 @@ pub(super) fn would_improve(dock: &Dock, vehicle: &Vehicle) -> bool {
     dock.reference.as_ref().is_none_or(|old| old.blurred && !is_blurred(vehicle))
 }
 
-pub(super) fn is_blurred(vehicle: &Vehicle) -> bool {
-    vehicle.model.eye().is_none_or(|eye| eye.sensor.kind == SensorKind::Sonar)
+fn is_blurred(vehicle: &Vehicle) -> bool {
+    Eyesight::of(vehicle) == Eyesight::Sonar
 }
 
 fn seen_from_robot(scans: &[Scan], vehicle: &Vehicle) -> Vec<Point<Body>> {
