@@ -109,8 +109,9 @@ impl Surveys {
                 .filter(|r| r.is_online && r.has_started && r.vehicle.map() == Some(map));
             let members: Vec<_> =
                 present.filter_map(|robot| member(robot, &docks, exploration, site)).collect();
-            let brief =
-                members.iter().any(|m| m.explorer.is_some()).then(|| exploration.brief(map, site));
+            let explorers = members.iter().filter_map(|member| member.explorer.as_ref());
+            let has_lidar = explorers.map(|explorer| !explorer.is_short_sighted).max();
+            let brief = has_lidar.map(|has_lidar| exploration.brief(map, has_lidar, site));
             self.0.insert(map, Last { begun: site.now, edition: number, is_out: true });
             site.spawn(Work::Survey(Survey {
                 map,

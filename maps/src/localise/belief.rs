@@ -3,6 +3,7 @@
 use nalgebra::{Matrix3, Matrix6, Vector3, Vector6};
 
 use super::align::{difference, variances, worst_sigma};
+use super::sifting::Guess;
 use crate::geometry::{Body, Map, Pose};
 use crate::sensing::OdometryNoise;
 
@@ -85,6 +86,11 @@ impl Belief {
         turn.fixed_view_mut::<2, 2>(0, 0).copy_from(rotation.matrix());
         self.covariance = turn * self.covariance * turn.transpose();
         self.pose = shift * self.pose;
+    }
+
+    /// The part of it that is about the pose.
+    pub fn guess(&self) -> Guess {
+        Guess { pose: self.pose, covariance: self.pose_covariance() }
     }
 
     pub fn pose_covariance(&self) -> Matrix3<f64> {

@@ -1,10 +1,8 @@
 //! How likely a map makes it that a robot sees a wall, or floor, at each place.
 
-use nalgebra::{Matrix3, Vector3};
-
-use super::align::{difference, nudged};
 use super::patch::Patch;
 use super::sensor_model::{CELL, square};
+use super::sifting::{Guess, effective_count, weights};
 use super::surface::thin;
 use crate::geometry::{Body, Map, Point, Pose, Vector};
 use crate::grid::{Grid, Layout, OccupancyGrid};
@@ -168,61 +166,15 @@ impl Field {
         f64::from(walls + floor)
     }
 
-    /// The mean and covariance of a Gaussian pose after `evidence`, by weighing samples of it.
-    /// Where two places fit, the result covers both.
-    pub fn sift(
-        &self,
-        evidence: &Evidence,
-        mean: Pose<Map>,
-        covariance: &Matrix3<f64>,
-    ) -> Option<(Pose<Map>, Matrix3<f64>)> {
-        let root = covariance.cholesky()?.unpack();
-        let poses: Vec<_> =
-            NORMAL_SAMPLES.iter().map(|unit| nudged(mean, &(root * unit))).collect();
+    /// A guess after `evidence`, unless that says nothing. Where two places fit, it covers both.
+    pub fn sift(&self, evidence: &Evidence, guess: Guess) -> Option<Guess> {
+        let poses = guess.samples(600)?;
         let scores: Vec<f64> = poses.iter().map(|&pose| self.score(evidence, pose)).collect();
         // Too few samples would carry the result if the evidence were taken at full strength.
         let strengths = [1.0, 0.7, 0.5, 0.3, 0.15];
         let mut tempered = strengths.iter().map(|&strength| weights(&scores, strength));
         let weights = tempered.find(|weights| effective_count(weights) >= 12.0)?;
         let says_something = effective_count(&weights) < 0.9 * poses.len() as f64;
-        says_something.then(|| moments(mean, &poses, &weights))
+        says_something.then(|| Guess::of(guess.pose, &poses, &weights))
     }
-}
-
-/// Evenly spread samples of a standard normal in three dimensions, in opposite pairs.
-static NORMAL_SAMPLES: std::sync::LazyLock<Vec<Vector3<f64>>> = std::sync::LazyLock::new(|| {
-    use std::f64::consts::TAU;
-    // Multiples of these irrationals fill a cube evenly; Box and Muller make that normal.
-    let steps = [2_f64, 3.0, 5.0, 7.0].map(f64::sqrt);
-    let sample = |index: u32| {
-        let [a, b, c, d] = steps.map(|step| (f64::from(index) * step).fract());
-        let (first, second) = ((-2.0 * a.ln()).sqrt(), (-2.0 * c.ln()).sqrt());
-        Vector3::new(first * (TAU * b).cos(), first * (TAU * b).sin(), second * (TAU * d).cos())
-    };
-    (1..=300).map(sample).flat_map(|sample| [sample, -sample]).collect()
-});
-
-/// Weights that sum to 1, from log-likelihoods taken at `strength`.
-pub(crate) fn weights(scores: &[f64], strength: f64) -> Vec<f64> {
-    let best = scores.iter().copied().fold(f64::MIN, f64::max);
-    let raw: Vec<f64> = scores.iter().map(|score| ((score - best) * strength).exp()).collect();
-    let total: f64 = raw.iter().sum();
-    raw.into_iter().map(|weight| weight / total).collect()
-}
-
-/// The number of equal weights that these are worth.
-pub(crate) fn effective_count(weights: &[f64]) -> f64 {
-    1.0 / weights.iter().map(|weight| weight * weight).sum::<f64>()
-}
-
-/// The weighted mean and covariance of `poses`, which lie around `near`.
-pub(crate) fn moments(
-    near: Pose<Map>,
-    poses: &[Pose<Map>],
-    weights: &[f64],
-) -> (Pose<Map>, Matrix3<f64>) {
-    let steps = || poses.iter().map(|&pose| difference(near, pose)).zip(weights);
-    let mean: Vector3<f64> = steps().map(|(step, &weight)| step * weight).sum();
-    let spread = steps().map(|(step, &weight)| (step - mean) * (step - mean).transpose() * weight);
-    (nudged(near, &mean), spread.sum())
 }

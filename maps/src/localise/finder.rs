@@ -13,8 +13,9 @@ use rand_pcg::Pcg64Mcg;
 
 use super::align::worst_sigma;
 use super::correlate::{self, STEP, is_same_place, turn_step};
-use super::field::{Field, SPACING, weights};
+use super::field::{Field, SPACING};
 use super::sensor_model::covering;
+use super::sifting::weights;
 use super::surface::principal_axes;
 use super::trail::{Course, Trail, resample, shaken};
 use crate::geometry::{Body, Map, Point, Pose};
@@ -74,9 +75,16 @@ pub(crate) struct Found {
     pub score: f64,
     /// The metres of those walls.
     pub overlap: f64,
+    /// The metres of its walls and floor that the map denies.
+    pub denied: f64,
 }
 
 impl Found {
+    /// Whether the walls say more for the place than against it, if they say anything.
+    pub fn is_plausible(&self) -> bool {
+        self.denied <= 0.3 + 0.5 * self.overlap
+    }
+
     /// The place that `lead` gives, with nothing to bear it out.
     pub fn on_trust(lead: Lead) -> Self {
         let (shift, sigma) = (lead.told * lead.own.inverse(), (HINT_ERROR.0, HINT_ERROR.1));
@@ -89,6 +97,7 @@ impl Found {
             sigma,
             score: 0.0,
             overlap: 0.0,
+            denied: 0.0,
         }
     }
 }
@@ -250,7 +259,7 @@ impl Trail {
         let shifts = self.shifts(course);
         let (first, last) = (shifts[0], shifts[shifts.len() - 1]);
         let sigma = (spread.0.hypot(least), spread.1.hypot(0.02));
-        Found { verdict, first, last, shifts, sigma, score, overlap }
+        Found { verdict, first, last, shifts, sigma, score, overlap, denied }
     }
 }
 

@@ -96,13 +96,16 @@ impl Patch {
                 continue;
             };
             let facet = facet_at(place, &all, (4.0 * hit.sigma()).max(0.06));
+            if hit.is_at_the_rim(facet.point.distance(hit.origin)) {
+                continue;
+            }
             let across = facet.normal.map(|normal| normal * -normal.dot(&hit.axis).signum());
             self.marks.push(Mark { facet, facing: across.unwrap_or(-hit.axis) });
         }
     }
 
-    /// Drops the marks of whatever stands alone and is no larger than a small robot.
-    pub fn forget_small_things(&mut self) {
+    /// Drops the marks of whatever stands alone in a suspect place, and is no larger than a small robot.
+    pub fn forget_small_things(&mut self, is_suspect: impl Fn(Point<Body>) -> bool) {
         const GAP: f64 = 0.13;
         const SMALL: f64 = 0.33;
         let mut rest = std::mem::take(&mut self.marks);
@@ -113,10 +116,23 @@ impl Patch {
                 next += 1;
             }
             let points = || thing.iter().map(|mark| mark.facet.point);
-            if points().any(|a| points().any(|b| a.distance(b) > SMALL)) {
+            if !points().any(&is_suspect)
+                || points().any(|a| points().any(|b| a.distance(b) > SMALL))
+            {
                 self.marks.extend(thing);
             }
         }
+    }
+
+    /// The patch less what it shows within `radius` metres of `middle`; `None` if that is nothing.
+    pub fn without(&self, middle: Point<Body>, radius: f64) -> Option<Self> {
+        let is_outside = |point: Point<Body>| point.distance(middle) > radius;
+        (!self.marks.iter().all(|mark| is_outside(mark.facet.point))).then(|| {
+            let mut patch = self.clone();
+            patch.marks.retain(|mark| is_outside(mark.facet.point));
+            patch.landmarks.retain(|&(point, _)| is_outside(point));
+            patch
+        })
     }
 
     /// Metres from the robot to its furthest mark.

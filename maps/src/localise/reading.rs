@@ -55,6 +55,12 @@ impl Reading {
         self.range.is_finite() && self.range > self.sensor.min_range + self.sigma()
     }
 
+    /// Whether something `metres` away is at the end of the sensor's reach. Only the readings that
+    /// fall short come back from there, so it seems nearer than it is, and to recede as it is neared.
+    pub fn is_at_the_rim(&self, metres: f64) -> bool {
+        metres > self.sensor.max_range - 2.0 * self.sensor.sigma(self.sensor.max_range)
+    }
+
     /// The standard deviation of the range, in metres.
     pub fn sigma(&self) -> f64 {
         self.sensor.sigma(self.range.min(self.sensor.max_range)).max(0.005)

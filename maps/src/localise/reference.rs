@@ -5,6 +5,7 @@ use std::sync::Arc;
 use nalgebra::Matrix3;
 
 use super::align::{Equations, robust_weight, settle, variances};
+use super::belief::Belief;
 use super::patch::Patch;
 use super::reading::Reading;
 use super::sensor_model::square;
@@ -36,7 +37,9 @@ impl Face {
 pub(crate) struct Surroundings {
     /// All of the robot's map, unless it has only been placed there by a hint.
     pub grid: Option<Arc<OccupancyGrid>>,
-    /// The part of it that lidars drew, or that was loaded from a file.
+    /// Or else that map, and the standard deviation of the guess at its place there, in metres.
+    pub guessed: Option<(Arc<OccupancyGrid>, f64)>,
+    /// The part of `grid` that lidars drew, or that was loaded from a file.
     pub survey: Option<Arc<OccupancyGrid>>,
     /// The walls of that part nearby.
     pub walls: Vec<Face>,
@@ -44,13 +47,15 @@ pub(crate) struct Surroundings {
     pub patches: Vec<(Pose<Map>, Arc<Patch>)>,
     /// The middle and radius of each other robot.
     pub teammates: Vec<(Point<Map>, f64)>,
-    /// Whether other robots are about whose places in this map are not known yet.
-    pub has_strangers: bool,
+    /// The same for where robots may be whose places in this map are not known yet.
+    pub strangers: Vec<(Point<Map>, f64)>,
 }
 
 /// The walls that face a robot.
 pub(crate) struct Reference {
     surface: Surface<Map>,
+    /// How many of its facets, counted from the first, a lidar has drawn.
+    surveyed: usize,
     /// Whether they are those of one patch of sonar.
     is_heard: bool,
 }
@@ -63,12 +68,17 @@ pub(crate) struct Agreement {
 }
 
 impl Surroundings {
-    /// Whether `reading`, taken from `pose`, may have come from another robot.
-    pub fn may_be_a_teammate(&self, reading: &Reading, pose: Pose<Map>) -> bool {
+    /// Whether `reading`, taken from where `belief` has it, may have come from another robot.
+    pub fn may_be_a_teammate(&self, reading: &Reading, belief: &Belief) -> bool {
         /// Metres that a teammate may have driven since its place was noted.
         const STRIDE: f64 = 0.7;
-        let (origin, end) = (pose * reading.origin, pose * reading.end());
-        let slack = reading.range * reading.half_width() + 0.08;
+        let (origin, end) = (belief.pose * reading.origin, belief.pose * reading.end());
+        let (grid, doubt) = match &self.guessed {
+            Some((grid, sigma)) => (Some(&**grid), *sigma),
+            None => (self.grid.as_deref(), belief.blur()),
+        };
+        let blur = reading.range * reading.half_width() + 0.08;
+        let slack = blur + (1.5 * doubt - 0.08).clamp(0.0, 0.25);
         let is_near = |more: f64| {
             self.teammates.iter().any(|&(middle, radius)| {
                 end.distance(middle) < radius + slack + more
@@ -76,11 +86,10 @@ impl Surroundings {
             })
         };
         let is_open = |grid: &OccupancyGrid| {
-            let mut cells = square(grid.layout(), end, slack + 0.07);
+            let mut cells = square(grid.layout(), end, blur + 0.07);
             cells.all(|cell| grid.get(cell).is_some_and(|cell| cell.is_free()))
         };
-        reading.range.is_finite()
-            && (is_near(0.0) || is_near(STRIDE) && self.grid.as_deref().is_some_and(is_open))
+        reading.range.is_finite() && (is_near(0.0) || is_near(STRIDE) && grid.is_some_and(is_open))
     }
 }
 
@@ -88,8 +97,8 @@ impl Reference {
     /// The walls within `extent` metres of `viewpoint`.
     pub fn new(surroundings: &Surroundings, viewpoint: Point<Map>, extent: f64) -> Self {
         let survey = surroundings.survey.as_deref();
-        let surveyed = turned_to(&surroundings.walls, viewpoint);
-        let mut surface = Surface::new(surveyed, viewpoint, extent);
+        let Self { mut surface, surveyed, .. } =
+            Self::of_survey(&surroundings.walls, viewpoint, extent);
         for lines in [true, false] {
             for (pose, patch) in &surroundings.patches {
                 let rotation = pose.isometry().rotation;
@@ -105,15 +114,33 @@ impl Reference {
                 fresh.into_iter().for_each(|facet| surface.add(facet));
             }
         }
-        Self { surface, is_heard: false }
+        Self { surface, surveyed, is_heard: false }
     }
 
     /// Those of `walls` within `extent` metres of `viewpoint`.
     pub fn of_survey(walls: &[Face], viewpoint: Point<Map>, extent: f64) -> Self {
-        Self {
-            surface: Surface::new(turned_to(walls, viewpoint), viewpoint, extent),
-            is_heard: false,
+        let surface = Surface::new(turned_to(walls, viewpoint), viewpoint, extent);
+        Self { surveyed: surface.facets().len(), surface, is_heard: false }
+    }
+
+    /// Each piece of wall, with its normal towards the floor, and whether a lidar has drawn it.
+    pub fn facets(&self) -> impl Iterator<Item = (&Facet<Map>, bool)> {
+        self.surface.facets().iter().enumerate().map(|(index, it)| (it, index < self.surveyed))
+    }
+
+    /// Whether no other wall stands between `viewpoint` and a `point` of one.
+    pub fn is_in_sight(&self, viewpoint: Point<Map>, point: Point<Map>) -> bool {
+        /// Metres from a piece of wall within which a line of sight is barred.
+        const THICKNESS: f64 = 0.04;
+        let (length, mut along) = (viewpoint.distance(point), 0.0);
+        while along < length - 2.5 * THICKNESS {
+            let room = self.surface.squared_distance(viewpoint.lerp(point, along / length)).sqrt();
+            if room < THICKNESS {
+                return false;
+            }
+            along += room - THICKNESS / 2.0;
         }
+        true
     }
 
     pub fn points(&self) -> Vec<Point<Map>> {
@@ -128,7 +155,7 @@ impl Reference {
             normal: mark.facet.normal.and(Some(mark.facing)),
         });
         let surface = Surface::new(facets.collect(), Point::ORIGIN, patch.reach() + 0.2);
-        Self { surface, is_heard: patch.is_heard }
+        Self { surface, surveyed: 0, is_heard: patch.is_heard }
     }
 
     /// Where `patch` lies on these walls, if they overlap, and the information of that along the
@@ -197,6 +224,9 @@ impl Reference {
     fn contact_of_point(&self, reading: &Reading, pose: Pose<Map>) -> Option<Contact> {
         let point = pose * reading.end();
         let facet = self.surface.nearest(point)?;
+        if reading.is_at_the_rim(facet.foot(point).distance(pose * reading.origin)) {
+            return None;
+        }
         let offset = facet.point - point;
         let (normal, variance) = match facet.normal {
             // A wall that ended long before this point says little about it.

@@ -7,13 +7,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::align::{difference, nudged, settle, variances};
+use super::align::{difference, nudged, variances};
 use super::belief::Belief;
-use super::field::{Evidence, Field};
+use super::matching::{Matching, SHARP};
 use super::patch::{Patch, WIDEST_GIRTH};
 use super::reading::{Reading, is_all_round};
 use super::reference::{Agreement, Reference, Surroundings};
-use super::sensor_model::covering;
 use crate::geometry::{Body, Map, Odom, Outline, Point, Pose, Timestamp};
 use crate::sensing::{OdometryNoise, Scan};
 
@@ -25,10 +24,6 @@ const SHORTEST_STOP: f64 = 2.0;
 const MOST_READINGS: (usize, usize) = (400, 80);
 /// Readings of earlier patches that are kept as witnesses.
 const WITNESSES: usize = 60;
-/// With less blur than this many metres, each reading is nearest to the wall that it came from.
-const SHARP: f64 = 0.06;
-/// How well any one patch can place a robot on a map of cells, in metres and radians.
-const BEST_FIX: (f64, f64) = (0.01, 0.5_f64.to_radians());
 /// Readings further than this many metres are not matched.
 const LONGEST_REACH: f64 = 4.0;
 /// Metres by which a wide belief can move in one step.
@@ -191,7 +186,7 @@ impl Tracker {
             }
         }
         if self.is_due_to_look() && !progress.is_lost {
-            let (belief, draft, agreement) = self.assess(around);
+            let (belief, draft, agreement) = self.assess(around, self.has_looked_round());
             progress.is_lost = self.is_lost(agreement);
             self.open.draft = Some((self.odometry, draft.patch.clone()));
             (self.provisional, progress.draft, self.last_looked) =
@@ -202,7 +197,7 @@ impl Tracker {
 
     /// Closes the open patch.
     pub fn close(&mut self, around: &mut Surroundings, progress: &mut Progress) {
-        let (belief, placed, agreement) = self.assess(around);
+        let (belief, placed, agreement) = self.assess(around, true);
         progress.is_lost |= self.is_lost(agreement);
         self.agreement.with = 0.7 * self.agreement.with + agreement.with;
         self.agreement.against = 0.7 * self.agreement.against + agreement.against;
@@ -309,7 +304,7 @@ impl Tracker {
             if reading.range > 1.05 * LONGEST_REACH {
                 reading.range = f64::INFINITY;
             }
-            if around.may_be_a_teammate(&reading, self.provisional.pose) {
+            if around.may_be_a_teammate(&reading, &self.provisional) {
                 continue;
             }
             let most = if reading.is_cone() { MOST_READINGS.1 } else { MOST_READINGS.0 };
@@ -321,7 +316,7 @@ impl Tracker {
     }
 
     /// The belief that the open patch leads to, the patch there, and how well it fits the map.
-    fn assess(&self, around: &Surroundings) -> (Belief, Placed, Agreement) {
+    fn assess(&self, around: &Surroundings, is_thorough: bool) -> (Belief, Placed, Agreement) {
         let here = self.belief.pose;
         let all = self.witnesses.iter().chain(&self.open.readings);
         let readings: Vec<Reading> =
@@ -329,19 +324,22 @@ impl Tracker {
         let mut patch = Patch::new(&readings, self.witnesses.len());
         patch.path = self.open.path.iter().map(|&point| here.inverse() * point).collect();
         patch.girth = self.girth;
-        if around.has_strangers {
-            // Drawn as a wall, a robot would close a passage, and nobody would come to look again.
-            patch.forget_small_things();
+        if !around.strangers.is_empty() {
+            // Drawn as a wall, a robot would close a passage, or be taken for the back of its dock.
+            patch.forget_small_things(|point| {
+                around
+                    .strangers
+                    .iter()
+                    .any(|&(middle, radius)| middle.distance(here * point) < radius)
+            });
         }
         let fresh = &readings[self.witnesses.len()..];
 
         let (mut belief, extent) = (self.belief, self.extent());
         let reference = Reference::new(around, here.position(), extent);
-        if belief.blur() > SHARP && !self.is_fixed {
-            narrow(&mut belief, &patch, around, &reference, extent);
-        }
-        if belief.blur() <= SHARP && !self.is_fixed {
-            belief = self.aligned(&reference, fresh, &belief);
+        if !self.is_fixed {
+            let matching = Matching { around, walls: &reference, extent, is_thorough };
+            belief = matching.revised(belief, &patch, fresh);
         }
         let agreement = around.grid.as_ref().map_or(Agreement::default(), |grid| {
             reference.agreement(grid, (fresh, &patch), belief.pose)
@@ -357,21 +355,6 @@ impl Tracker {
         )
     }
 
-    /// The belief after laying `readings` on the walls, searching from `start`.
-    fn aligned(&self, reference: &Reference, readings: &[Reading], start: &Belief) -> Belief {
-        let (prior, stiffness) = (self.belief.pose, self.belief.stiffness());
-        let floor = variances(BEST_FIX.0, BEST_FIX.1);
-        let measure =
-            |slack: f64| move |pose| reference.equations(readings, pose, slack).blurred(&floor);
-        let (rough, _) = settle(start.pose, prior, &stiffness, measure(start.blur().max(0.03)));
-        let (pose, equations) = settle(rough, prior, &stiffness, measure(0.0));
-        let mut belief = self.belief;
-        if let Some(covariance) = (equations.information + stiffness).try_inverse() {
-            belief.revise(pose, &covariance);
-        }
-        if belief.blur() <= SHARP.max(start.blur()) { belief } else { *start }
-    }
-
     fn is_lost(&self, latest: Agreement) -> bool {
         let against = 0.7 * self.agreement.against + latest.against;
         !self.is_fixed
@@ -382,26 +365,4 @@ impl Tracker {
 
 fn is_motion(step: Pose<Body>) -> bool {
     step.position().coords().norm() > 1e-3 || step.heading().abs() > 2e-3
-}
-
-/// Weighs the whole of a wide `belief` against the map, since the nearest wall may be the wrong one.
-fn narrow(
-    belief: &mut Belief,
-    patch: &Patch,
-    around: &Surroundings,
-    walls: &Reference,
-    extent: f64,
-) {
-    let walls = walls.points();
-    if patch.marks.is_empty() || walls.is_empty() {
-        return;
-    }
-    let grid = around.survey.as_deref().or(around.grid.as_deref());
-    let layout = covering(belief.pose.position(), std::iter::empty(), extent);
-    let field = Field::new(grid, &walls, layout, Field::SHARP);
-    if let Some((pose, covariance)) =
-        field.sift(&Evidence::of(patch), belief.pose, &belief.pose_covariance())
-    {
-        belief.revise(pose, &(covariance + variances(BEST_FIX.0, BEST_FIX.1)));
-    }
 }

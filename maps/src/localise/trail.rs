@@ -12,8 +12,9 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
-use super::field::{Evidence, Field, SPACING, effective_count, moments, weights};
+use super::field::{Evidence, Field, SPACING};
 use super::patch::Patch;
+use super::sifting::{Guess, effective_count, log_mean_exp, weights};
 use crate::geometry::{Body, Map, Point, Pose, Vector};
 use crate::grid::Cell;
 
@@ -205,8 +206,8 @@ impl Trail {
 /// The mean of `frames`, and the covariance of the robot's pose by them at the end of `leg`.
 fn mean(frames: impl Iterator<Item = Pose<Map>>, leg: &Leg) -> (Pose<Map>, Matrix3<f64>) {
     let poses: Vec<_> = frames.map(|frame| frame * leg.pose).collect();
-    let (pose, covariance) =
-        moments(poses[0], &poses, &vec![1.0 / poses.len() as f64; poses.len()]);
+    let Guess { pose, covariance } =
+        Guess::of(poses[0], &poses, &vec![1.0 / poses.len() as f64; poses.len()]);
     (pose * leg.pose.inverse(), covariance)
 }
 
@@ -236,9 +237,4 @@ pub(super) fn resample<T: Copy>(particles: &[T], weights: &[f64], rng: &mut Pcg6
     }
     chosen.resize(particles.len(), particles[0]);
     chosen
-}
-
-fn log_mean_exp(scores: &[f64]) -> f64 {
-    let best = scores.iter().copied().fold(f64::MIN, f64::max);
-    best + (scores.iter().map(|score| (score - best).exp()).sum::<f64>() / scores.len() as f64).ln()
 }

@@ -184,7 +184,7 @@ impl Coordinator {
     fn awaited_by(&self, robot: &Robot) -> Option<&Robot> {
         let held_up =
             robot.wait.filter(|_| !robot.vehicle.is_moving(self.site.now)).map(|wait| wait.on);
-        held_up.or(robot.yields_to()).map(|index| &self.robots[index])
+        held_up.or(robot.yields_to()).or(robot.defers_to).map(|index| &self.robots[index])
     }
 
     fn state_of(&self, robot: &Robot) -> (State, String) {
@@ -213,6 +213,10 @@ impl Coordinator {
         }
         if robot.vehicle.location.is_none() {
             return (State::Locating, "finding itself in the map; a hint would help".to_owned());
+        }
+        if let Some(other) = robot.defers_to.filter(|_| robot.vehicle.helm.is_idle()) {
+            let other = self.robots[other].name();
+            return (State::Waiting, format!("taking turns with {other} until they share a map"));
         }
         match (&robot.activity, self.awaited_by(robot).map(Robot::name)) {
             (Activity::Yielding(_), Some(other)) => {

@@ -31,6 +31,9 @@ use crate::site::{Site, shown};
 /// Square metres of unknown ground that a frontier must show to be worth a visit.
 const WORTHWHILE: f64 = 0.25;
 
+/// The same in a map that no lidar explores, whose slow robots leave gaps between their sweeps.
+const WORTH_A_SWEEP: f64 = 0.06;
+
 /// The same once everyone is on the way home.
 const WORTH_TURNING_BACK: f64 = 3.0;
 
@@ -113,7 +116,9 @@ impl Exploration {
             |seconds: fn(&Budget) -> f64| budget.map_or(f64::INFINITY, |b| b.range_on(seconds(&b)));
         let target =
             robot.errand.target().and_then(|target| site.place(target.frontier, location.map));
-        let is_looking = matches!(robot.activity, Activity::Looking { at_goal: Some(_), .. });
+        // Half way through a slow sweep, the nearest frontier is the part that it has yet to reach.
+        let is_looking = matches!(robot.activity, Activity::Looking { at_goal: Some(_), .. })
+            || vehicle.model.is_short_sighted() && !vehicle.has_looked;
         (self.includes(robot) && !robot.is_penned()).then(|| Explorer {
             index: vehicle.index,
             position: location.pose.position(),
@@ -134,10 +139,14 @@ impl Exploration {
         })
     }
 
-    pub fn brief(&self, map: MapId, site: &Site) -> Brief {
+    pub fn brief(&self, map: MapId, has_lidar: bool, site: &Site) -> Brief {
         Brief {
             strategy: self.quest.as_ref().map_or(Strategy::Team, |quest| quest.strategy),
-            least_area: if self.is_going_home() { WORTH_TURNING_BACK } else { WORTHWHILE },
+            least_area: match (self.is_going_home(), has_lidar) {
+                (true, _) => WORTH_TURNING_BACK,
+                (false, true) => WORTHWHILE,
+                (false, false) => WORTH_A_SWEEP,
+            },
             looks: self.memory.looks(map, site),
             doors: self.memory.doors_due(map, site),
             docks: site.docks.in_map(&site.mapper, map).map(|(_, pose)| pose).collect(),

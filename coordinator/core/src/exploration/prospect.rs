@@ -23,6 +23,9 @@ const CLOSENESS: f64 = 6.0;
 /// A view from within this many metres is a close look, and any other a peep through a gap.
 const CLOSE: f64 = 1.0;
 
+/// The share of a sensor's reach within which it sees well.
+const WELL_IN_SIGHT: f64 = 0.75;
+
 /// A frontier that has moved less than this many metres since a close look was not helped by it.
 const UNMOVED: f64 = 0.4;
 
@@ -120,7 +123,7 @@ impl Sight {
         if !self.is_door() && most < brief.least_area {
             return Err(Verdict::Trifling);
         }
-        let looks = self.close_looks.iter().filter(|look| explorer.sees_like(look)).count();
+        let looks = self.vain_looks(explorer).count();
         if looks >= if most < 1.0 { 1 } else { 2 } {
             return Err(Verdict::Inscrutable);
         }
@@ -157,6 +160,15 @@ impl Sight {
         })
     }
 
+    /// The close looks that should have shown `explorer` what lies here. One from so far off that
+    /// its sight ended here has only moved the frontier on.
+    fn vain_looks(&self, explorer: &Explorer) -> impl Iterator<Item = &Look> {
+        let reach = WELL_IN_SIGHT * explorer.sight;
+        self.close_looks.iter().filter(move |look| {
+            explorer.sees_like(look) && look.from.distance(self.frontier.centre) <= reach
+        })
+    }
+
     fn area_seen(&self, sight: f64, distance: f64) -> f64 {
         if distance < CLOSE {
             self.area_within(sight)
@@ -180,16 +192,15 @@ impl Sight {
         let may_peep = !self.peeps.iter().any(|look| explorer.sees_like(look));
         let score = |spot: &Spot| {
             let distance = spot.position.distance(self.frontier.centre);
-            let is_new =
-                |look: &Look| !explorer.sees_like(look) || look.from.distance(spot.position) > 0.3;
-            let suits = distance <= 0.75 * explorer.sight
+            let is_new = |look: &Look| look.from.distance(spot.position) > 0.3;
+            let suits = distance <= WELL_IN_SIGHT * explorer.sight
                 && spot.clearance >= explorer.traveller.turning_room
                 && !(spot.exposed && explorer.is_short_sighted)
                 && (bearings.is_shut_in || !bearings.reach.is_squeezed(spot))
                 && (distance < CLOSE
                     || self.is_door()
                     || may_peep && self.area_seen(explorer.sight, distance) >= brief.least_area)
-                && self.close_looks.iter().all(is_new);
+                && self.vain_looks(explorer).all(is_new);
             let cost = bearings.reach.cost_to(spot).filter(|_| suits)?;
             // A peep is the last resort, however long the way to a close look.
             Some((

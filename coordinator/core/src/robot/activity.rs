@@ -83,7 +83,7 @@ impl Robot {
         if !self.has_started {
             return None;
         }
-        let wish = self.wish(site);
+        let wish = if self.awaits_its_turn(site) { Wish::Rest } else { self.wish(site) };
         // Work of its own takes it out of the way as well as parking would.
         self.must_give_way &= !self.errand.leads_somewhere();
         let activity = std::mem::replace(&mut self.activity, Activity::Standing);
@@ -142,6 +142,15 @@ impl Robot {
             },
         };
         (next, None)
+    }
+
+    /// Whether it stands still for a stranger. The wait counts neither against its frontier, nor as
+    /// time without one.
+    fn awaits_its_turn(&mut self, site: &Site) -> bool {
+        if self.defers_to.is_some() && matches!(self.errand, Errand::Explore { .. }) {
+            self.errand = Errand::Explore { target: None, since: site.now };
+        }
+        self.defers_to.is_some() && !matches!(self.activity, Activity::Entering(_))
     }
 
     fn set_out(&mut self, wish: Wish, site: &mut Site) -> Activity {

@@ -70,6 +70,8 @@ pub(crate) struct Robot {
     /// The floor that is its own. A robot that falls silent or gets lost keeps its last claim.
     pub claim: Option<Claim>,
     pub wait: Option<Wait>,
+    /// A robot nearby that is not in its map yet, and whose turn it is.
+    pub defers_to: Option<RobotIndex>,
 }
 
 /// What is known of the way to a robot.
@@ -112,6 +114,7 @@ impl Robot {
             queue_allowance: 0.0,
             claim: None,
             wait: None,
+            defers_to: None,
         }
     }
 

@@ -86,7 +86,9 @@ impl Vehicle {
     /// The radius of the floor that is its own: its turning circle, and its doubt about where it is.
     pub fn berth(&self) -> f64 {
         let doubt = self.location.map_or(0.1, |location| location.sigma_m);
-        self.model.outline.radius() + (1.5 * doubt).clamp(0.04, 0.25)
+        // A short-sighted robot's errors have longer tails, and its reflexes are poor.
+        let (sigmas, most) = if self.model.is_short_sighted() { (3.0, 0.35) } else { (1.5, 0.25) };
+        self.model.outline.radius() + (sigmas * doubt).clamp(0.04, most)
     }
 
     pub fn is_moving(&self, now: Timestamp) -> bool {

@@ -10,6 +10,7 @@ mod claim;
 mod jams;
 mod passage;
 mod release;
+mod strangers;
 mod untangle;
 
 use std::cmp::Reverse;
@@ -35,6 +36,7 @@ pub(crate) struct Wait {
 
 /// Releases each robot as much of its route as is safe, and starts untangling any jam.
 pub(crate) fn direct(robots: &mut [Robot], site: &mut Site, jams: &mut Jams) {
+    strangers::take_turns(robots, site);
     release::release(robots, site);
     aside::dismiss_those_passed(robots);
     jams.watch(robots, site);

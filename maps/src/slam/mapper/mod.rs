@@ -117,6 +117,12 @@ impl Mapper {
         }
     }
 
+    /// Where a hint puts a robot without a lidar that has yet to join the map that the hint is of.
+    /// That may be wrong by the hint's 0.3 m, and by a quarter of the way that it has come since.
+    pub fn hearsay(&self, robot: RobotId) -> Option<(MapId, Pose<Map>)> {
+        self.short.hearsay(robot, &self.atlas)
+    }
+
     /// Ties a pose in a robot's odometry frame to the map; `None` while it is not located.
     pub fn anchor(&self, robot: RobotId, pose: Pose<Odom>) -> Option<Anchor> {
         let pose = pose.is_finite().then_some(pose)?;

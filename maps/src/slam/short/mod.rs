@@ -252,6 +252,10 @@ impl ShortSighted {
         self.robots.get(&id)?.locate(atlas)
     }
 
+    pub fn hearsay(&self, id: RobotId, atlas: &Atlas) -> Option<(MapId, Pose<Map>)> {
+        self.robots.get(&id)?.hearsay(atlas).map(|said| (said.map, said.pose))
+    }
+
     /// Where to look for the robot after a restart. The mapper stores this.
     pub fn last_known(&self, id: RobotId) -> Option<Anchor> {
         self.robots.get(&id)?.here()

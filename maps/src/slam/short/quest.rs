@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::Timestamp;
+use crate::geometry::{Map, Pose, Timestamp};
 use crate::localise::Lead;
 use crate::slam::atlas::Atlas;
 use crate::slam::types::{Anchor, MapId};
@@ -19,6 +19,14 @@ pub(super) struct Clue {
     pub told: Anchor,
     /// Whether an operator gave it. Otherwise it is where the robot was before it was lost.
     pub is_stated: bool,
+}
+
+/// Where a clue puts a robot now.
+pub(super) struct Hearsay {
+    pub map: MapId,
+    pub pose: Pose<Map>,
+    /// The most metres that it may be out.
+    pub error: f64,
 }
 
 /// How far a robot has come in finding its place.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::quest::{Clue, Pace, Quest, Standing};
+use super::quest::{Clue, Hearsay, Pace, Quest, Standing};
 use super::stops::Fix;
 use crate::geometry::{Odom, Pose, Timestamp};
 use crate::localise::{Input, Tracker};
@@ -21,8 +21,8 @@ const RESTART_DOUBT: (f64, f64) = (0.1, 8_f64.to_radians());
 /// Odometry that jumps by more than this many metres has broken off.
 const LONGEST_STEP: f64 = 5.0;
 /// A hint that is this near to the estimate, in metres and radians, only confirms it.
-const HINT_AGREES: (f64, f64) = (0.45, 20_f64.to_radians());
-/// The seconds that a restored robot is given to look all round.
+pub(super) const HINT_AGREES: (f64, f64) = (0.45, 20_f64.to_radians());
+/// The seconds that a restored or lost robot is given to look all round.
 const LONGEST_WAKING: f64 = 45.0;
 /// How well the walls that a robot is measured against are known, in metres and radians.
 const MAP_SIGMA: (f64, f64) = (0.02, 0.015);
@@ -60,8 +60,8 @@ pub(super) struct Robot {
     pub pace: Pace,
     /// The standard deviations of the latest guess, while it is in a map on trust.
     pub guess_sigma: (f64, f64),
-    /// After a restore, the seconds for which it has been looking round. It is not located until
-    /// it has held that look against the map.
+    /// After a restore or getting lost, the seconds for which it has been looking round. It is not
+    /// located until it has held that look against the map.
     pub waking: Option<f64>,
     /// Its newest stop, if that was its last patch.
     pub last_stop: Option<u64>,
@@ -160,6 +160,7 @@ impl Robot {
                 return;
             }
             self.lose(atlas);
+            self.waking = None;
         }
         if let Some(here) = self.here() {
             self.follow(here, place);
@@ -180,16 +181,28 @@ impl Robot {
         self.quest.standing == Standing::OnTrust
     }
 
+    /// Where an operator's word puts it, while it is still in a map of its own.
+    pub fn hearsay(&self, atlas: &Atlas) -> Option<Hearsay> {
+        let clue =
+            self.quest.clue.filter(|it| it.is_stated && self.quest.standing == Standing::Free)?;
+        let ((own_map, own), (map, told)) = (atlas.resolve(clue.own)?, atlas.resolve(clue.told)?);
+        let (_, here) = atlas.resolve(self.here()?).filter(|it| it.0 == own_map && it.0 != map)?;
+        let since = own.to(here);
+        let error = HINT_AGREES.0 + HINT_AGREES.1 * since.position().coords().norm();
+        Some(Hearsay { map, pose: told * since, error })
+    }
+
     pub fn stored(&self) -> Stored {
         Stored { root: self.root, quest: self.quest }
     }
 
-    /// Begins a map of its own, in which the robot can go on until it is found in the old one.
+    /// Begins a map of its own. It is located again once it has looked round: on trust near where
+    /// it was, if the walls allow that, or else in the new map until it is found in the old one.
     pub fn lose(&mut self, atlas: &mut Atlas) {
         let (before, root) = (self.here(), atlas.begin(Some(self.id), false));
         let clue = before.map(|told| Clue { own: root, told, is_stated: false });
         self.quest = Quest { clue, standing: Standing::Free, is_lost: true };
-        (self.pace, self.waking, self.first_stop) = (Pace::default(), None, None);
+        (self.pace, self.waking, self.first_stop) = (Pace::default(), Some(0.0), None);
         (self.root, self.place, self.matched_at) = (Some(root), Some(root), self.odometry);
         (self.is_astray, self.fix, self.last_stop, self.sigma) = (true, None, None, (0.0, 0.0));
         self.open_rows.clear();

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::quest::{Clue, Quest, Standing};
-use super::stops::{Drawing, Key, Move};
+use super::robot::HINT_AGREES;
+use super::stops::{Amendment, Drawing, Key, Move};
 use super::survey::Survey;
 use super::{Context, ShortSighted, move_root, shifted, tied_nearby};
 use crate::geometry::{Map, Point, Pose};
@@ -23,19 +24,28 @@ struct Target {
     grid: Arc<OccupancyGrid>,
     survey: Option<Survey>,
     /// What short-sighted robots drew of it, if there is no survey.
-    patches: Vec<(Pose<Map>, Arc<Patch>)>,
+    patches: Vec<(Key, Pose<Map>, Arc<Patch>)>,
+}
+
+/// When a lead is acted on, though the walls do not settle it.
+#[derive(Clone, Copy, PartialEq)]
+enum Trust {
+    Never,
+    /// As long as they do not speak against it.
+    IfPlausible,
+    Always,
 }
 
 pub(crate) struct Job {
     robot: RobotId,
+    radius: f64,
     /// The frame of the robot's chain, and where that lay as the job began.
     root: (Anchor, MapId, Pose<Map>),
     /// Oldest first: the stops with these keys, and then the open patch.
     trail: Vec<(Pose<Map>, Arc<Patch>)>,
     keys: Vec<Key>,
     lead: Option<(Target, Clue, Lead)>,
-    /// Whether the lead may be acted on even if no walls bear it out.
-    is_trusted: bool,
+    trust: Trust,
     whole_maps: Vec<Target>,
     model: SensorModel,
     is_last: bool,
@@ -48,12 +58,14 @@ pub(crate) struct Done {
     found: Option<(MapId, Found, Option<Clue>)>,
     /// What takes the bend out of the trail, once its start is in place.
     moves: Vec<Move>,
+    /// The patches of others that showed the robot itself, without it.
+    amendments: Vec<Amendment>,
 }
 
 impl Target {
     fn chart(&self, (centre, extent): (Point<Map>, f64)) -> Chart {
         let Some(survey) = &self.survey else {
-            let marks = self.patches.iter().flat_map(|(pose, patch)| {
+            let marks = self.patches.iter().flat_map(|(_, pose, patch)| {
                 patch.marks.iter().map(move |mark| *pose * mark.facet.point)
             });
             return Chart { grid: self.grid.clone(), walls: marks.collect() };
@@ -67,9 +79,14 @@ impl Job {
     pub fn run(self) -> Done {
         let near = self.by_lead();
         let is_sure = near.as_ref().is_some_and(|(_, found, _)| found.verdict == Verdict::Sure);
-        let outcome =
-            if is_sure { near } else { self.anywhere().or(near.filter(|_| self.is_trusted)) };
-        let mut done = Done { robot: self.robot, root: self.root, found: None, moves: Vec::new() };
+        let is_trusted = |(_, found, _): &(_, Found, _)| match self.trust {
+            Trust::Never => false,
+            Trust::IfPlausible => found.is_plausible(),
+            Trust::Always => true,
+        };
+        let outcome = if is_sure { near } else { self.anywhere().or(near.filter(is_trusted)) };
+        let (found, moves, amendments) = Default::default();
+        let mut done = Done { robot: self.robot, root: self.root, found, moves, amendments };
         if let Some((target, mut found, clue)) = outcome {
             // In the end, the operator's word is better than a map that stays apart.
             if self.is_last && found.verdict == Verdict::Rough {
@@ -77,6 +94,7 @@ impl Job {
             }
             if found.verdict == Verdict::Sure {
                 done.moves = self.unbent(target, &found);
+                done.amendments = self.without_robot(target, found.first * self.root.2);
             }
             done.found = Some((target.map, found, clue));
         }
@@ -86,7 +104,14 @@ impl Job {
     fn by_lead(&self) -> Option<(&Target, Found, Option<Clue>)> {
         let (target, clue, lead) = self.lead.as_ref()?;
         let found = Trail::new(&self.trail).map_or(Found::on_trust(*lead), |trail| {
-            trail.find_near(&target.chart(trail.bounds(*lead)), *lead)
+            let mut chart = target.chart(trail.bounds(*lead));
+            // A lidar's map forgets what moves. In any other, the robot that waited here may have
+            // been drawn, and would be taken for the wall behind it.
+            if target.survey.is_none() && lead.is_stated {
+                let reach = self.radius + HINT_AGREES.0;
+                chart.walls.retain(|wall| wall.distance(lead.told.position()) > reach);
+            }
+            trail.find_near(&chart, *lead)
         });
         Some((target, found, Some(*clue)))
     }
@@ -99,6 +124,17 @@ impl Job {
         let charts: Vec<_> = self.whole_maps.iter().map(|it| it.chart(everywhere)).collect();
         let (index, found) = trail.find_anywhere(&charts)?;
         Some((&self.whole_maps[index], found, None))
+    }
+
+    /// Takes what stood at the robot's `start` out of the patches of `target`.
+    fn without_robot(&self, target: &Target, start: Pose<Map>) -> Vec<Amendment> {
+        let amend = |(key, pose, patch): &(Key, Pose<Map>, Arc<Patch>)| {
+            let patch = patch.without(pose.to(start).position(), self.radius + 0.03)?;
+            let backdrop = Backdrop { grid: &target.grid, survey: None };
+            let drawing = Drawing::new(&patch, *pose, self.model, backdrop);
+            Some(Amendment { key: *key, patch: Arc::new(patch), drawing })
+        };
+        target.patches.iter().filter_map(amend).collect()
     }
 
     fn unbent(&self, target: &Target, found: &Found) -> Vec<Move> {
@@ -117,10 +153,13 @@ impl Job {
 impl ShortSighted {
     pub(super) fn search_job(&mut self, id: RobotId, context: &Context) -> Option<Job> {
         let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
-        let (quest, root) = (robot.quest, robot.root?);
+        let (quest, root, radius) = (robot.quest, robot.root?, robot.radius);
         let (map, here) = atlas.resolve(robot.place?)?;
         let (_, root_pose) = atlas.resolve(root).filter(|&(found, _)| found == map)?;
         let is_on_trust = quest.standing == Standing::OnTrust;
+        if quest.is_lost && robot.waking.is_some() && !self.is_finishing {
+            return None;
+        }
         robot.pace.note_try(atlas.now);
         if quest.standing == Standing::Parted || context.is_surveyed(map) && !is_on_trust {
             return None;
@@ -162,15 +201,22 @@ impl ShortSighted {
                 && quest.standing == Standing::Free
                 && atlas.node_count(map) == 1
         };
-        let is_trusted = is_stated
-            && lead.is_some_and(|(to, ..)| is_on_trust || self.is_finishing || may_join_now(to));
+        let trust = match lead.map(|(to, ..)| may_join_now(to)) {
+            Some(_) if is_on_trust => Trust::Always,
+            Some(true) if is_stated => Trust::Always,
+            // Most robots that get lost have only slipped a little.
+            Some(true) => Trust::IfPlausible,
+            Some(false) if is_stated && self.is_finishing => Trust::IfPlausible,
+            _ => Trust::Never,
+        };
         Some(Job {
             robot: id,
+            radius,
             root: (root, map, root_pose),
             trail: trail.chain(draft.map(|(step, patch)| (here * step, patch))).collect(),
             keys: stops.iter().map(|(key, ..)| *key).collect(),
             lead: lead.map(|(map, clue, lead)| (self.target(map, context), clue, lead)),
-            is_trusted,
+            trust,
             whole_maps: others.into_iter().map(|(_, map)| self.target(map, context)).collect(),
             model: self.model,
             is_last: self.is_finishing,
@@ -180,7 +226,7 @@ impl ShortSighted {
     fn target(&self, map: MapId, context: &Context) -> Target {
         let survey = context.survey(map);
         let stops = self.stops.in_map(map, context.atlas).take_while(|_| survey.is_none());
-        let patches = stops.map(|(_, pose, stop)| (pose, stop.patch.clone())).collect();
+        let patches = stops.map(|(key, pose, stop)| (key, pose, stop.patch.clone())).collect();
         Target { map, grid: context.gallery.picture(map).grid.clone(), survey, patches }
     }
 
@@ -225,6 +271,7 @@ impl ShortSighted {
         (robot.quest, robot.doubt) = (Quest::default(), Some(found.sigma));
         robot.sigma = (robot.sigma.0.hypot(found.sigma.0), robot.sigma.1.hypot(found.sigma.1));
         self.move_stops(done.moves, false, atlas);
+        done.amendments.into_iter().for_each(|it| self.stops.amend(it, atlas));
         self.robots.entry(id).and_modify(|robot| robot.place = place);
         self.crooked.insert(id);
     }

@@ -76,6 +76,13 @@ pub(super) struct Move {
     pub drawing: Option<Drawing>,
 }
 
+/// A stop's patch as it should have been, and its drawing.
+pub(super) struct Amendment {
+    pub key: Key,
+    pub patch: Arc<Patch>,
+    pub drawing: Option<Drawing>,
+}
+
 /// Shows `drawing` at `place` in place of the sketch with that `key`.
 fn show(key: u64, place: Anchor, drawing: Option<Drawing>, atlas: &mut Atlas) {
     match drawing {
@@ -124,9 +131,7 @@ impl Stops {
             if let Some(&key) =
                 near.get(MOST_IN_ONE_PLACE / 2).filter(|_| near.len() >= MOST_IN_ONE_PLACE)
             {
-                self.by_robot.entry(robot).or_default().remove(&key.1);
-                self.unsaved.insert(key);
-                atlas.remove_sketch(key.1);
+                self.retire(key, atlas);
             }
         }
         self.count += 1;
@@ -134,6 +139,21 @@ impl Stops {
         self.by_robot.entry(robot).or_default().insert(self.count, stop);
         self.unsaved.insert((robot, self.count));
         self.count
+    }
+
+    /// Drops a stop, and ties the one after it to the one before. Without that odometry, nothing would
+    /// hold the stops beyond from sliding along a corridor.
+    fn retire(&mut self, (robot, number): Key, atlas: &mut Atlas) {
+        let stops = self.by_robot.entry(robot).or_default();
+        let before = stops.remove(&number).and_then(|stop| stop.since);
+        if let Some((&next, stop)) = stops.range_mut(number..).next()
+            && let Some((_, step)) = stop.since.filter(|&(from, _)| from == number)
+        {
+            stop.since = before.map(|(from, first)| (from, first * step));
+            self.unsaved.insert((robot, next));
+        }
+        self.unsaved.insert((robot, number));
+        atlas.remove_sketch(number);
     }
 
     pub fn get(&self, (robot, number): Key) -> Option<&Stop> {
@@ -146,6 +166,14 @@ impl Stops {
             stop.place = place;
             show(key.1, stop.place, drawing, atlas);
             self.unsaved.insert(key);
+        }
+    }
+
+    pub fn amend(&mut self, Amendment { key, patch, drawing }: Amendment, atlas: &mut Atlas) {
+        if let Some(stop) = self.by_robot.get_mut(&key.0).and_then(|stops| stops.get_mut(&key.1)) {
+            stop.patch = patch;
+            let place = stop.place;
+            self.put(key, place, drawing, atlas);
         }
     }
 

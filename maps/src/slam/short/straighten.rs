@@ -22,6 +22,8 @@ use crate::slam::types::{MapId, RobotId};
 const MOST_STOPS: (usize, usize) = (100, 1000);
 /// In a crowd, it need not look for them further than this many metres from the robot.
 const FURTHEST_STOP: f64 = 6.0;
+/// So many more around those stay put, and keep them from being torn off the rest of the map.
+const BORDER: usize = 80;
 /// Each stop is matched to this many of the earlier ones: half the nearest, half the oldest.
 const MOST_PARTNERS: usize = 12;
 /// With no survey, this many of the oldest stops stay put. The first alone may have heard too little.
@@ -36,6 +38,7 @@ struct Entry {
     since: Option<(u64, Pose<Body>)>,
     /// A measurement of its pose, with the information of that.
     fix: Option<(Pose<Map>, Matrix3<f64>)>,
+    is_held: bool,
 }
 
 pub(crate) struct Job {
@@ -61,22 +64,24 @@ impl Job {
             self.entries.iter().map(|entry| Reference::of_patch(&entry.patch)).collect();
         let surveyed = |entry: &Entry| {
             let (centre, extent) = (entry.pose.position(), entry.patch.reach() + 0.2);
-            let survey = self.survey.as_ref().filter(|_| !entry.patch.marks.is_empty())?;
+            let survey =
+                self.survey.as_ref().filter(|_| !entry.patch.marks.is_empty() && !entry.is_held)?;
             Some(Reference::of_survey(&survey.walls(centre, extent), centre, extent))
         };
         let surveyed: Vec<_> = self.entries.iter().map(surveyed).collect();
 
-        // The last pose is the map's own frame. With no survey, the oldest stops hold that still.
+        // The last pose is the map's own frame.
         let poses =
             self.entries.iter().map(|entry| entry.pose.cast()).chain([Rigid::identity()]).collect();
         let frame = self.entries.len();
-        let fixed =
-            (0..=frame).map(|index| index == frame || index < HELD && survey.is_none()).collect();
+        let fixed = self.entries.iter().map(|entry| entry.is_held).chain([true]).collect();
         let mut problem = Problem { poses, fixed, constraints: Vec::new() };
         for slack in [0.05, 0.0] {
             problem.constraints = self.reckoning();
             for (to, entry) in self.entries.iter().enumerate() {
-                let partners = self.partners(to).into_iter().map(|from| (from, &own[from]));
+                let may_move = |&from: &usize| !(entry.is_held && self.entries[from].is_held);
+                let partners = self.partners(to).into_iter().filter(may_move);
+                let partners = partners.map(|from| (from, &own[from]));
                 for (from, walls) in partners.chain(surveyed[to].iter().map(|walls| (frame, walls)))
                 {
                     let guess = problem.poses[from].to(problem.poses[to]).cast();
@@ -97,8 +102,7 @@ impl Job {
         let moved = self.entries.iter().zip(problem.poses).filter_map(|(entry, pose)| {
             let (pose, step) = (pose.cast(), entry.pose.to(pose.cast::<Map, Body>()));
             // A survey or a wall may have grown over the sketch, which is then drawn again.
-            let is_due = survey.is_some()
-                || entry.patch.is_heard
+            let is_due = (survey.is_some() || entry.patch.is_heard) && !entry.is_held
                 || step.position().coords().norm() + step.heading().abs() > NOT_WORTH_MOVING;
             is_due.then(|| {
                 let drawing = Drawing::new(
@@ -125,7 +129,7 @@ impl Job {
         };
         let mut constraints = Vec::new();
         for (to, entry) in self.entries.iter().enumerate() {
-            constraints.push(held(frame, to, entry.pose.cast(), information(0.3, 0.2)));
+            constraints.push(held(frame, to, entry.pose.cast(), information(0.15, 0.1)));
             constraints.extend(
                 entry.fix.map(|(pose, information)| held(frame, to, pose.cast(), information)),
             );
@@ -177,14 +181,20 @@ impl ShortSighted {
                 let (_, pose) = atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
                 Some((pose, information(fix.sigma_m.hypot(0.02), fix.sigma_rad.hypot(0.02))))
             });
-            Entry { key, pose, patch: stop.patch.clone(), since: stop.since, fix }
+            Entry { key, pose, patch: stop.patch.clone(), since: stop.since, fix, is_held: false }
         });
         let mut entries: Vec<_> = entries.collect();
+        let (survey, model) = (context.survey(map), self.model);
+        if survey.is_none() {
+            entries.sort_by_key(|entry| entry.key.1);
+            entries.iter_mut().take(HELD).for_each(|entry| entry.is_held = true);
+        }
         let distance = |entry: &Entry| entry.pose.position().distance(here.position());
         entries.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-        entries.truncate(if self.is_finishing { MOST_STOPS.1 } else { MOST_STOPS.0 });
+        let moving = if self.is_finishing { MOST_STOPS.1 } else { MOST_STOPS.0 };
+        entries.truncate(moving + if survey.is_none() { BORDER } else { 0 });
+        entries.iter_mut().skip(moving).for_each(|entry| entry.is_held = true);
         entries.sort_by_key(|entry| entry.key.1);
-        let (survey, model) = (context.survey(map), self.model);
         let grid = context.gallery.picture(map).grid.clone();
         (!entries.is_empty()).then(|| Job {
             map: (map, atlas.epoch(map)),

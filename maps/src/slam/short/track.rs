@@ -98,7 +98,7 @@ impl ShortSighted {
         if let Some((metres, radians)) = robot.doubt.take() {
             tracker.doubt(metres, radians);
         }
-        let is_on_trust = robot.is_on_trust();
+        let trusted_to = robot.is_on_trust().then_some(robot.guess_sigma.0);
         let is_foreign = robot.foreign_fix(context.atlas).is_some();
         let fix = robot.fix.take_if(|_| !is_foreign).and_then(|(odometry, fix)| {
             let (_, pose) = context.atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
@@ -108,15 +108,12 @@ impl ShortSighted {
         let mut around = self.surroundings(id, map, pose.position(), tracker.reach(), context);
         let (grid, survey) = (context.gallery.picture(map).grid.clone(), context.survey(map));
         // Only where there is no survey does a hinted robot stay in a map of its own.
-        let is_apart = |robot: &Robot| {
-            let map = robot.locate(context.atlas).map(|location| location.map);
-            let lead = map.and_then(|map| robot.quest.lead(map, context.atlas));
-            lead.is_some_and(|(_, clue, _)| clue.is_stated)
-        };
-        // In a crowd there is always someone.
-        around.has_strangers =
-            survey.is_none() && (context.crowd.is_some() || self.robots.values().any(is_apart));
-        if !is_on_trust {
+        if survey.is_none() {
+            around.strangers = self.strangers(id, map, context.atlas);
+        }
+        if let Some(sigma) = trusted_to {
+            around.guessed = Some((grid.clone(), sigma));
+        } else {
             around.grid = Some(grid.clone());
             around.survey = survey.as_ref().map(|survey| survey.grid.clone());
         }
@@ -132,6 +129,19 @@ impl ShortSighted {
             fix,
             is_last: self.is_finishing,
         })
+    }
+
+    /// The discs of `map` that hold robots which have not joined it yet.
+    fn strangers(&self, id: RobotId, map: MapId, atlas: &Atlas) -> Vec<(Point<Map>, f64)> {
+        // To a robot that is a stranger itself, the others could be anywhere.
+        if self.hearsay(id, atlas).is_some() {
+            return vec![(Point::ORIGIN, f64::INFINITY)];
+        }
+        let disc = |robot: &Robot| {
+            let said = robot.hearsay(atlas).filter(|said| said.map == map)?;
+            Some((said.pose.position(), said.error + robot.radius))
+        };
+        self.robots.values().filter_map(disc).collect()
     }
 
     fn surroundings(
