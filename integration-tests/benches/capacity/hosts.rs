@@ -6,11 +6,12 @@ use std::time::Duration;
 use fleet_emulators::Noise;
 use fleet_integration_tests::PATIENCE;
 use fleet_integration_tests::load::Recording;
-use fleet_maps::geometry::{Body, Pose};
+use fleet_maps::geometry::{Body, Map, Pose};
 use fleet_proto::v1::fleet_client::FleetClient;
 use fleet_proto::v1::link_client::LinkClient;
 use fleet_proto::v1::{self, command, coordinator_message, host_message::Kind as Said};
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
@@ -76,6 +77,18 @@ impl<'a> Hosts<'a> {
         (Self { fleet, links }, halts)
     }
 
+    /// Sends each robot's description, and where its odometry starts.
+    pub async fn introduce(&self) {
+        for (host, link) in self.links.iter().enumerate() {
+            let own = self.fleet.iter().skip(host).step_by(HOSTS);
+            let reports = own.flat_map(|robot| {
+                let [odometry, _] = robot.reports(0);
+                [robot.introduction(), odometry]
+            });
+            link.send(Said::Reports(v1::Reports { reports: reports.collect() })).await.expect("the session lasts");
+        }
+    }
+
     /// Plays the recordings at `pace` times their own speed. Returns the most seconds that the
     /// server held a report back by not reading.
     pub async fn play(&self, pace: f64) -> f64 {
@@ -91,10 +104,8 @@ impl<'a> Hosts<'a> {
                     let due = (start.elapsed().as_secs_f64() * rate + phase) as usize;
                     // A message has a limit, so a host that was held back catches up by degrees.
                     let due = due.min(frames).min(sent[index] + 1 + 100 * HOSTS / self.fleet.len());
-                    for frame in std::mem::replace(&mut sent[index], due)..due {
-                        reports.extend((frame == 0).then(|| self.fleet[index].introduction()));
-                        reports.extend(self.fleet[index].reports(frame));
-                    }
+                    let frames = std::mem::replace(&mut sent[index], due)..due;
+                    reports.extend(frames.flat_map(|frame| self.fleet[index].reports(frame)));
                 }
                 link.send(Said::Reports(v1::Reports { reports })).await.expect("the session lasts");
             }
@@ -108,16 +119,33 @@ impl<'a> Hosts<'a> {
 fn hosted(robot: &Recording, others: &[Recording]) -> v1::HostedRobot {
     let distance = |other: &&Recording| other.path[0].position().distance(robot.path[0].position());
     let near = others.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let mut noise = Noise::new(1, &robot.name);
-    let [x, y, heading] = [0.2, 0.2, 15_f64.to_radians()].map(|most| noise.uniform(-most, most));
+    
     v1::HostedRobot {
         name: robot.name.clone(),
         driver: "load".into(),
         near: near.map(|other| other.name.clone()).unwrap_or_default(),
         start: near
-            .map(|it| (it.path[0].to(robot.path[0]) * Pose::<Body>::new(x, y, heading)).into()),
+            .map(|it| it.path[0].to(rough_start(robot)).into()),
         ..Default::default()
     }
+}
+
+/// Tells the server about where in its saved map each robot stands.
+pub async fn place(client: &FleetClient<Channel>, fleet: &[Recording]) {
+    // For the robots to have come online.
+    sleep(Duration::from_millis(500)).await;
+    let hints = fleet.iter().map(|robot| {
+        let pose = Some(rough_start(robot).into());
+        let (mut client, hint) = (client.clone(), v1::Hint { robot: robot.name.clone(), map_id: 0, pose });
+        async move { client.give_hint(hint).await.expect("the hint is taken") }
+    });
+    hints.collect::<JoinSet<_>>().join_all().await;
+}
+
+fn rough_start(robot: &Recording) -> Pose<Map> {
+    let mut noise = Noise::new(1, &robot.name);
+    let error = [0.2, 0.2, 15_f64.to_radians()].map(|most| noise.uniform(-most, most));
+    robot.path[0] * Pose::<Body>::from(error)
 }
 
 impl Stops {

@@ -40,6 +40,9 @@ struct Options {
     /// Whose start the operator states
     #[arg(long, value_enum, default_value_t = Hints::Short)]
     hints: Hints,
+    /// Start from the plan as a saved map, in which the hints then place the robots
+    #[arg(long)]
+    saved_map: bool,
     /// Keep each load's map, log and metrics in this folder
     #[arg(long)]
     out: Option<PathBuf>,

@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep};
 
-use crate::hosts::{Hosts, Stops};
+use crate::hosts::{self, Hosts, Stops};
 use crate::{Hints, Options, percentile, proc_megabytes};
 
 /// What a run cost, and how the server kept up.
@@ -48,14 +48,15 @@ impl Run {
     /// Plays `fleet` to a new server at `pace` times real time.
     pub fn of(name: &str, fleet: &[Recording], pace: f64, options: &Options) -> Self {
         let mut site = Site::default();
-        fs::write(site.path("fleet.toml"), "").expect("the folder is ours");
+        let plan = toml::Value::from(options.file(&options.world).to_string_lossy().as_ref());
+        let config = if options.saved_map { format!("[server]\nstart_map = {plan}") } else { String::new() };
+        fs::write(site.path("fleet.toml"), config).expect("the folder is ours");
         let mut server = site.start(&["serve", "--listen", "127.0.0.1:0", "--store", "site.db"]);
         site.follow(&mut server);
-        let is_hinted = options.hints == Hints::All
-            || options.hints == Hints::Short && fleet[0].sensing == Sensing::INFRARED;
+        
         let runtime = tokio::runtime::Runtime::new().expect("a runtime starts");
         let (mut run, metrics) =
-            runtime.block_on(Self::watch(site.url(), &server, fleet, pace, is_hinted));
+            runtime.block_on(Self::watch(site.url(), &server, fleet, pace, options));
         drop(runtime);
         if let Some(folder) = &options.out {
             keep(&folder.join(name.replace(' ', "-")), &site, &server, &metrics);
@@ -72,11 +73,17 @@ impl Run {
         server: &Process,
         fleet: &[Recording],
         pace: f64,
-        is_hinted: bool,
+        options: &Options,
     ) -> (Self, String) {
         let memory = || proc_megabytes(&format!("{}/status", server.id()), "VmHWM");
         let mut client = FleetClient::connect(url.to_owned()).await.expect("the server listens");
-        let (hosts, halts) = Hosts::join(url, fleet, is_hinted).await;
+        let is_hinted = options.hints == Hints::All
+            || options.hints == Hints::Short && fleet[0].sensing == Sensing::INFRARED;
+        let (hosts, halts) = Hosts::join(url, fleet, is_hinted && !options.saved_map).await;
+        hosts.introduce().await;
+        if is_hinted && options.saved_map {
+            hosts::place(&client, fleet).await;
+        }
         let (start, cpu_at_start, memory_at_start) =
             (Instant::now(), cpu_seconds(server), memory());
         let (mut stops, mut samples) = (Stops::default(), Vec::new());
