@@ -1,5 +1,7 @@
 //! Drawing a grid on other cells, for a picture or a merged map.
 
+use rayon::prelude::*;
+
 use crate::geometry::{Map, Point, Pose};
 use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
 
@@ -17,27 +19,22 @@ pub(crate) fn resample(
     let fixed = |metres: f64| (metres / source.resolution() * (1_u64 << FRACTION) as f64) as i64;
     let step = (to_source.direction() * layout.resolution()).map(fixed);
     let mut resampled = Grid::filled(layout, Occupancy::UNKNOWN);
-    for (row, y) in resampled.values_mut().chunks_exact_mut(layout.width().max(1)).zip(0..) {
+    let rows = resampled.values_mut().par_chunks_exact_mut(layout.width().max(1));
+    rows.enumerate().for_each(|(y, row)| {
         let first = to_source
-            * Point::new(0.5 * layout.resolution(), (f64::from(y) + 0.5) * layout.resolution());
+            * Point::new(0.5 * layout.resolution(), (y as f64 + 0.5) * layout.resolution());
         let (mut x, mut y) = (fixed(first.x), fixed(first.y));
         for value in row {
             let cell = Cell::new((x >> FRACTION) as i32, (y >> FRACTION) as i32);
             *value = grid.get(cell).copied().unwrap_or(Occupancy::UNKNOWN);
             (x, y) = (x.saturating_add(step[0]), y.saturating_add(step[1]));
         }
-    }
+    });
 
     // A thin wall can fall between the samples, and would leave a way through.
-    const RUN: usize = 32;
-    for (run, start) in grid.values().chunks(RUN).zip((0..).step_by(RUN)) {
-        if run.iter().fold(false, |any, value| any | value.is_occupied()) {
-            for (_, index) in run.iter().zip(start..).filter(|(value, _)| value.is_occupied()) {
-                let cell = layout.cell(pose * source.centre(source.cell_at(index)));
-                if let Some(value) = resampled.get_mut(cell) {
-                    *value = Occupancy::OCCUPIED;
-                }
-            }
+    for wall in grid.walls() {
+        if let Some(value) = resampled.get_mut(layout.cell(pose * source.centre(wall))) {
+            *value = Occupancy::OCCUPIED;
         }
     }
     resampled

@@ -1,6 +1,11 @@
 //! What a finished map says about each cell.
 
-use super::Grid;
+use std::ops::Range;
+
+use super::{Cell, Grid};
+
+/// Most of a map is alike, and a test of this many cells at once is vectorised.
+const RUN: usize = 32;
 
 /// A finished map.
 pub type OccupancyGrid = Grid<Occupancy>;
@@ -15,6 +20,33 @@ impl OccupancyGrid {
         let free: usize = self.values().chunks(128).map(|cells| usize::from(count(cells))).sum();
         free as f64 * self.layout().resolution().powi(2)
     }
+
+    /// The occupied cells, row by row.
+    pub fn walls(&self) -> impl Iterator<Item = Cell> {
+        let runs = self.values().chunks(RUN).zip((0..).step_by(RUN));
+        let cells = runs
+            .filter(|(run, _)| has_any(run, Occupancy::is_occupied))
+            .flat_map(|(run, first)| run.iter().zip(first..));
+        cells.filter(|(cell, _)| cell.is_occupied()).map(|(_, index)| self.layout().cell_at(index))
+    }
+
+    /// Each row that has known cells, with the columns from the first of those to the last.
+    pub(crate) fn known_rows(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let is_known = |cell: Occupancy| !cell.is_unknown();
+        let rows = self.values().chunks_exact(self.layout().width().max(1)).enumerate();
+        rows.filter_map(move |(y, row)| {
+            let start = RUN * row.chunks(RUN).position(|run| has_any(run, is_known))?;
+            let end =
+                row.len().min(RUN * (row.chunks(RUN).rposition(|run| has_any(run, is_known))? + 1));
+            let first = start + row[start..].iter().position(|&cell| is_known(cell))?;
+            Some((y, first..row[..end].iter().rposition(|&cell| is_known(cell))? + 1))
+        })
+    }
+}
+
+#[inline]
+fn has_any(run: &[Occupancy], wanted: impl Fn(Occupancy) -> bool) -> bool {
+    run.iter().fold(false, |any, &cell| any | wanted(cell))
 }
 
 /// The chance that a cell is occupied, as ROS counts it: 0 to 100, or unknown.

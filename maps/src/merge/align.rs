@@ -114,14 +114,15 @@ pub fn align(
     other: &OccupancyGrid,
     hint: Option<Pose<Map, Map>>,
 ) -> Result<Alignment, Refusal> {
-    let (base, other) = (Known::of(base), Known::of(other));
+    let (base, other) = rayon::join(|| Known::of(base), || Known::of(other));
     let unit = base.shared_unit(&other);
+    let plans = rayon::join(|| base.redraw(unit), || other.redraw(unit));
     // The search's cost and its error grow with the size of the map that turns.
     if other.side() <= base.side() {
-        return place(&base.redraw(unit), &other.redraw(unit), unit, hint, Origin::OfMoving);
+        return place(&plans.0, &plans.1, unit, hint, Origin::OfMoving);
     }
     let hint = hint.map(Pose::inverse);
-    let reverse = place(&other.redraw(unit), &base.redraw(unit), unit, hint, Origin::OfFixed)?;
+    let reverse = place(&plans.1, &plans.0, unit, hint, Origin::OfFixed)?;
     Ok(Alignment { pose: reverse.pose.inverse(), ..reverse })
 }
 
@@ -138,7 +139,8 @@ fn place(
     hint: Option<Pose<Map, Map>>,
     hinted: Origin,
 ) -> Result<Alignment, Refusal> {
-    let walls = (&Walls::of(fixed), &Walls::of(moving));
+    let walls = rayon::join(|| Walls::of(fixed), || Walls::of(moving));
+    let walls = (&walls.0, &walls.1);
     if walls.0.faces.is_empty() || walls.1.faces.is_empty() {
         return Err(Refusal::NoWalls);
     }

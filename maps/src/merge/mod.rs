@@ -65,6 +65,11 @@ impl<'a> Merger<'a> {
     /// Places each map in what has been merged so far. One that is refused is tried again when
     /// that has grown, so a map need only overlap some other, in whatever order they were given.
     pub fn merge(&self) -> Merged {
+        // On one of the pool's own threads, handing work to the others costs least.
+        rayon::scope(|_| self.place_all())
+    }
+
+    fn place_all(&self) -> Merged {
         let unit = self.first.layout().resolution();
         let mut placements = vec![Err(Refusal::TooLarge); self.others.len() + 1];
         placements[0] = Ok(Alignment { pose: Pose::identity(), score: 1.0, bend: 0.0, unit });

@@ -43,14 +43,9 @@ pub(super) struct Known<'a> {
 impl<'a> Known<'a> {
     pub fn of(grid: &'a OccupancyGrid) -> Self {
         let (mut left, mut right, mut bottom, mut top) = (usize::MAX, 0, usize::MAX, 0);
-        let is_known = |cell: &Occupancy| !cell.is_unknown();
-        for (y, row) in grid.values().chunks_exact(grid.layout().width().max(1)).enumerate() {
-            // Most rows are wholly unknown, and this test of them is vectorised.
-            if row.iter().fold(false, |any, cell| any | is_known(cell)) {
-                left = left.min(row.iter().position(is_known).unwrap_or(left));
-                right = right.max(row.iter().rposition(is_known).map_or(0, |last| last + 1));
-                (bottom, top) = (bottom.min(y), y + 1);
-            }
+        for (y, known) in grid.known_rows() {
+            (left, right) = (left.min(known.start), right.max(known.end));
+            (bottom, top) = (bottom.min(y), y + 1);
         }
         Self { grid, columns: left.min(right)..right, rows: bottom.min(top)..top }
     }

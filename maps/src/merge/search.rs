@@ -1,5 +1,7 @@
 //! Narrowing thousands of voted poses down to a few well-fitted, distinct ones.
 
+use rayon::prelude::*;
+
 use super::evidence::Evidence;
 use super::hint::Window;
 use super::vote::Ballot;
@@ -31,11 +33,11 @@ pub(super) struct Candidate {
 
 /// The best ways, best first.
 pub(super) fn candidates(fixed: &Walls, moving: &Walls, window: Option<&Window>) -> Vec<Candidate> {
-    let mut ballot = Ballot::new(&fixed.faces, &moving.faces);
+    let ballot = Ballot::new(&fixed.faces, &moving.faces);
     let centre =
         moving.faces.iter().map(|face| face.at).sum::<Vector>() / moving.faces.len() as f64;
     let stride = (fixed.faces.len() + moving.faces.len()) / SAMPLE + 1;
-    let glanced = ballot.peaks(window).into_iter().map(|pose| {
+    let glanced = ballot.peaks(window).into_par_iter().map(|pose| {
         let balance =
             Evidence::glance(fixed, moving, pose, ballot.bin.max(2.0 * TOLERANCE), stride);
         (balance, Straightened { pose, centre, bend: 0.0 })
@@ -50,12 +52,12 @@ pub(super) fn candidates(fixed: &Walls, moving: &Walls, window: Option<&Window>)
     };
     let rank = |candidate: &Candidate| (candidate.evidence.balance(), candidate.place);
     let stride = moving.faces.len() / SAMPLE + 1;
-    let rough = shortlist.iter().map(|(_, place)| {
+    let rough = shortlist.par_iter().map(|(_, place)| {
         let overlap = Warp::unbent(place.pose, centre).straightened(fixed, &moving.faces);
         fit(overlap, stride, &ROUGH_REACHES, TOLERANCE + 1.0)
     });
     let finalists = best(rough.collect(), FINALISTS, (5.0, 2.0), rank);
-    let fine = finalists.iter().map(|rough| fit(rough.place, 1, &FINE_REACHES, TOLERANCE));
+    let fine = finalists.par_iter().map(|rough| fit(rough.place, 1, &FINE_REACHES, TOLERANCE));
     let admitted = fine.filter(|fine| window.is_none_or(|window| window.admits(&fine.place.pose)));
     best(admitted.collect(), FINALISTS, (2.0, 1.0), rank)
 }

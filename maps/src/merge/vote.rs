@@ -4,8 +4,11 @@
 //! pairs vote for are worth a closer look.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use nalgebra::{Isometry2, UnitComplex};
+
+use rayon::prelude::*;
 
 use super::hint::Window;
 use super::walls::{Face, SPACING, bearing, thin};
@@ -34,6 +37,7 @@ const LEAST_SHARE: f32 = 0.4;
 const LEAST_VOTES: i16 = 4;
 
 /// The votes for the position of the moving map's centre, one heading at a time.
+#[derive(Clone)]
 pub(super) struct Ballot {
     /// Units along a bin's side, which is also about how far off a peak may be.
     pub bin: f64,
@@ -77,9 +81,15 @@ impl Ballot {
     }
 
     /// Poses of the moving map in the fixed one that lay much wall on wall.
-    pub fn peaks(&mut self, window: Option<&Window>) -> Vec<Isometry2<f64>> {
+    pub fn peaks(&self, window: Option<&Window>) -> Vec<Isometry2<f64>> {
+        const BATCH: usize = HEADINGS / 4;
+        let batches = (0..HEADINGS).into_par_iter().step_by(BATCH);
+        batches.flat_map_iter(|first| self.clone().peaks_at(first..first + BATCH, window)).collect()
+    }
+
+    fn peaks_at(&mut self, steps: Range<usize>, window: Option<&Window>) -> Vec<Isometry2<f64>> {
         let mut peaks = Vec::new();
-        for step in 0..HEADINGS {
+        for step in steps {
             let rotation = UnitComplex::new(step as f64 * TAU / HEADINGS as f64);
             if window.is_some_and(|window| !window.admits_heading(rotation)) {
                 continue;

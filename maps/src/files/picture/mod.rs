@@ -13,7 +13,7 @@ use view::View;
 
 use super::MapFileError;
 use crate::geometry::{Map, Point, Pose};
-use crate::grid::{Cell, Occupancy, OccupancyGrid};
+use crate::grid::{Cell, OccupancyGrid};
 
 const UNKNOWN: Colour = [222, 227, 234];
 
@@ -124,11 +124,8 @@ impl<'a> Picture<'a> {
     /// The first and last known cell of each row, and all that was added.
     fn everything_shown(&self) -> impl Iterator<Item = Point<Map>> {
         let layout = self.grid.layout();
-        let rows = self.grid.values().chunks_exact(layout.width().max(1)).zip(0..);
-        let row_ends = rows.flat_map(move |(row, y)| {
-            let known = |cell: &Occupancy| !cell.is_unknown();
-            let ends = [row.iter().position(known), row.iter().rposition(known)];
-            ends.into_iter().flatten().map(move |x| layout.centre(Cell::new(x as i32, y)))
+        let row_ends = self.grid.known_rows().flat_map(move |(y, known)| {
+            [known.start, known.end - 1].map(|x| layout.centre(Cell::new(x as i32, y as i32)))
         });
         let layers = self.paths.iter().chain(&self.walls).flat_map(|layer| &layer.points);
         row_ends.chain(layers.chain(&self.docks).chain(&self.landmarks).copied())

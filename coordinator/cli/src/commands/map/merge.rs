@@ -167,8 +167,7 @@ fn overlay<'a>(paths: &[PathBuf], maps: &[MapFile], merged: &'a Merged) -> Pictu
 }
 
 fn wall_points(map: &MapFile) -> impl Iterator<Item = Point<Map>> {
-    let walls = map.grid.values().iter().enumerate().filter(|(_, cell)| cell.is_occupied());
-    walls.map(|(index, _)| map.grid.layout().centre(map.grid.layout().cell_at(index)))
+    map.grid.walls().map(|wall| map.grid.layout().centre(wall))
 }
 
 /// As much of the end of a path as tells it from the others; half of all maps are `map.yaml`.
