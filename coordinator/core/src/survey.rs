@@ -167,15 +167,19 @@ impl Survey {
     pub fn run(self) -> Findings {
         let share = (SEARCHED / self.members.len().max(1)).max(LEAST_SEARCHED);
         let scout = || self.brief.as_ref().map(|brief| Scout::new(&self.terrain, brief));
-        let (scout, kins) = match share < self.terrain.spot_count() {
-            true => rayon::join(scout, || self.kins(true)),
-            false => (scout(), self.kins(false)),
+        let is_crowd = share < self.terrain.spot_count();
+        let search = || {
+            let whole = |member| (!is_crowd).then(|| self.planner(member).reach());
+            (self.kins(is_crowd), self.members.iter().map(whole).collect::<Vec<_>>())
         };
-        let members = self.members.par_iter().with_min_len(LEAST_BATCH);
+        let (scout, (kins, wholes)) =
+            if self.brief.is_some() { rayon::join(scout, search) } else { (None, search()) };
+        let members = self.members.par_iter().zip(wholes).with_min_len(LEAST_BATCH);
         let (ways_home, appraisals): (Vec<_>, Vec<_>) = members
-            .map(|member| {
+            .map(|(member, whole)| {
                 let kin = kins.iter().find(|kin| kin.includes(member)).expect("each has its kin");
-                self.search_from(member, kin, share, scout.as_ref())
+                let reach = whole.unwrap_or_else(|| kin.reach_near(&self.planner(member), share));
+                self.conclude_for(member, &reach, kin, scout.as_ref())
             })
             .unzip();
         let ways_home = self.members.iter().map(|member| member.index).zip(ways_home).collect();
@@ -202,29 +206,25 @@ impl Survey {
         kins
     }
 
-    /// A member's ways home, and what it makes of the frontiers. With a guide, it searches only
-    /// its `share` of spots.
-    fn search_from<'a>(
+    /// A member's ways home, and what it makes of the frontiers.
+    fn conclude_for<'a>(
         &self,
         member: &'a Member,
+        reach: &Reach,
         kin: &Kin,
-        share: usize,
         scout: Option<&Scout<'_>>,
     ) -> (Vec<(DockId, f64)>, Option<Appraisal<'a>>) {
-        let planner = self.planner(member);
-        let near = kin.guide_for(&planner).and_then(|guide| planner.reach_near(share, guide));
-        let reach = near.unwrap_or_else(|| planner.reach());
         let stagings: Vec<_> =
             self.docks.iter().map(|&(id, pose)| (id, pose * member.staging)).collect();
         let from_docks = || {
             let points: Vec<_> = stagings.iter().map(|&(_, point)| point).collect();
-            kin.from_docks.get_or_init(|| planner.reach_from(&points))
+            kin.from_docks.get_or_init(|| self.planner(member).reach_from(&points))
         };
         let beside = |&(id, point): &(DockId, Point<Map>)| {
             Some((id, reach.spot_beside(&self.terrain, point)?))
         };
         let reached: Vec<_> = stagings.iter().filter_map(beside).collect();
-        let mut ways = ways_home_of(member, &reach, &reached, &stagings);
+        let mut ways = ways_home_of(member, reach, &reached, &stagings);
         if reached.iter().any(|(_, spot)| reach.is_estimated(spot)) {
             // A battery must not hang on a guess that is too short.
             let here = from_docks().spot_beside(&self.terrain, member.start.position());
@@ -232,7 +232,7 @@ impl Survey {
             ways.iter_mut().for_each(|(_, metres)| *metres = metres.max(least));
         }
         let bearings = Bearings {
-            reach: &reach,
+            reach,
             way_home: ways.first().map(|&(_, metres)| metres),
             is_shut_in: !reached.is_empty()
                 && reached.iter().all(|(_, spot)| reach.is_squeezed(spot)),
@@ -253,6 +253,12 @@ impl Kin {
 
     fn includes(&self, member: &Member) -> bool {
         self.build == (member.traveller, member.staging)
+    }
+
+    /// Searches only a `share` of the spots, if there is a guide to the rest.
+    fn reach_near(&self, planner: &Planner<'_>, share: usize) -> Reach {
+        let near = self.guide_for(planner).and_then(|guide| planner.reach_near(share, guide));
+        near.unwrap_or_else(|| planner.reach())
     }
 
     fn guide_for(&self, planner: &Planner<'_>) -> Option<&Arc<Reach>> {

@@ -17,6 +17,8 @@ const NEARLY_ALL: f64 = 0.95;
 const SAMPLED_POINTS: usize = 10_000;
 /// Measurements are this far apart, or a 200th of the time so far if that is more.
 const SHORTEST_PERIOD: Duration = Duration::from_secs(1);
+/// The same once nearly all is mapped, when nothing is timed any more.
+const LATE_PERIOD: Duration = Duration::from_secs(5);
 
 pub(crate) struct Coverage {
     /// The radius of the disc whose reach defines the floor.
@@ -44,7 +46,8 @@ impl Coverage {
     /// Measures on a sample of the floor, if that is due.
     pub(crate) fn observe(&mut self, now: Timestamp, core: &Coordinator, truth: &Truth) {
         if now >= self.due {
-            self.due = now + SHORTEST_PERIOD.max((now - Timestamp::ZERO) / 200);
+            let period = if self.nearly_all_at.is_some() { LATE_PERIOD } else { SHORTEST_PERIOD };
+            self.due = now + period.max((now - Timestamp::ZERO) / 200);
             self.note(now, share_shown(&self.sample, core, truth));
         }
     }

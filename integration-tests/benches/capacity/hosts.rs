@@ -85,7 +85,9 @@ impl<'a> Hosts<'a> {
                 let [odometry, _] = robot.reports(0);
                 [robot.introduction(), odometry]
             });
-            link.send(Said::Reports(v1::Reports { reports: reports.collect() })).await.expect("the session lasts");
+            link.send(Said::Reports(v1::Reports { reports: reports.collect() }))
+                .await
+                .expect("the session lasts");
         }
     }
 
@@ -119,13 +121,12 @@ impl<'a> Hosts<'a> {
 fn hosted(robot: &Recording, others: &[Recording]) -> v1::HostedRobot {
     let distance = |other: &&Recording| other.path[0].position().distance(robot.path[0].position());
     let near = others.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    
+
     v1::HostedRobot {
         name: robot.name.clone(),
         driver: "load".into(),
         near: near.map(|other| other.name.clone()).unwrap_or_default(),
-        start: near
-            .map(|it| it.path[0].to(rough_start(robot)).into()),
+        start: near.map(|it| it.path[0].to(rough_start(robot)).into()),
         ..Default::default()
     }
 }
@@ -136,7 +137,8 @@ pub async fn place(client: &FleetClient<Channel>, fleet: &[Recording]) {
     sleep(Duration::from_millis(500)).await;
     let hints = fleet.iter().map(|robot| {
         let pose = Some(rough_start(robot).into());
-        let (mut client, hint) = (client.clone(), v1::Hint { robot: robot.name.clone(), map_id: 0, pose });
+        let (mut client, hint) =
+            (client.clone(), v1::Hint { robot: robot.name.clone(), map_id: 0, pose });
         async move { client.give_hint(hint).await.expect("the hint is taken") }
     });
     hints.collect::<JoinSet<_>>().join_all().await;

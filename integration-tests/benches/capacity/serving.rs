@@ -49,11 +49,12 @@ impl Run {
     pub fn of(name: &str, fleet: &[Recording], pace: f64, options: &Options) -> Self {
         let mut site = Site::default();
         let plan = toml::Value::from(options.file(&options.world).to_string_lossy().as_ref());
-        let config = if options.saved_map { format!("[server]\nstart_map = {plan}") } else { String::new() };
+        let config =
+            if options.saved_map { format!("[server]\nstart_map = {plan}") } else { String::new() };
         fs::write(site.path("fleet.toml"), config).expect("the folder is ours");
         let mut server = site.start(&["serve", "--listen", "127.0.0.1:0", "--store", "site.db"]);
         site.follow(&mut server);
-        
+
         let runtime = tokio::runtime::Runtime::new().expect("a runtime starts");
         let (mut run, metrics) =
             runtime.block_on(Self::watch(site.url(), &server, fleet, pace, options));
