@@ -1,3 +1,4 @@
+use fleet_integration_tests::trials::soak;
 use fleet_proto::v1::event::Severity;
 use fleet_proto::v1::{self, job_request::Kind, robot};
 
@@ -78,6 +79,12 @@ fn three_robots_share_one_charger() {
     ));
     assert!(shuttle(&mut sim, &names, 1000) > 10, "{}", story(&sim));
     assert!(names.iter().all(|name| charges(&sim, name) >= 2), "{}", story(&sim));
+}
+
+#[test]
+fn six_mixed_robots_are_kept_busy_on_two_docks() {
+    let (soaked, sim) = soak(1, 2).unwrap();
+    assert!(soaked.is_clean() && soaked.charges >= 6, "{soaked:?}{}", story(&sim));
 }
 
 #[test]

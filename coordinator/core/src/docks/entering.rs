@@ -1,6 +1,6 @@
 //! Getting into a dock from in front of it: sweep, fit, line up, go in, and check for current.
 
-use fleet_maps::geometry::{Point, Pose, Timestamp, wrap_angle};
+use fleet_maps::geometry::{Body, Point, Pose, Timestamp, wrap_angle};
 use fleet_maps::sensing::Scan;
 
 use super::moves::{self, creep, go_in, go_out};
@@ -15,6 +15,9 @@ const BLIND_OFFSETS: [f64; 5] = [0.0, 0.08, -0.08, 0.14, -0.14];
 
 /// The tries that a robot which fits its sweeps is given.
 const SIGHTED_TRIES: usize = 3;
+
+/// For each try, the metres and radians by which a sonar's fit may differ from the map.
+const SONAR_LEEWAY: [(f64, f64); 2] = [(0.07, 0.14), (0.35, 0.35)];
 
 /// The radians from square, and the metres to the side of the middle, at which a robot goes in
 /// rather than shuffle sideways.
@@ -167,15 +170,15 @@ impl Entering {
         site: &mut Site,
     ) -> Option<Entry> {
         let (dock, eyesight) = (site.docks.get(self.dock), Eyesight::of(vehicle));
-        // A sonar's fit that has led nowhere twice is more likely wrong than the map.
-        let trusted = dock.filter(|_| self.attempt < 2 || eyesight != Eyesight::Sonar);
-        let fit = trusted.and_then(|dock| sighting::fit(dock, scans, vehicle, pose));
+        let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
+        let fit = dock.and_then(|dock| sighting::fit(dock, scans, vehicle, pose)).filter(|&fit| {
+            eyesight != Eyesight::Sonar || self.believes_sonar(mapped.unwrap_or(pose).to(fit))
+        });
         if fit.is_none() && eyesight == Eyesight::Lidar {
             return self.search_aside(scans, pose, vehicle, site);
         }
         // After a fitted sweep, odometry over a few moves is better than the map.
         let reckoned = (sweeps > 0 && self.grounds == Grounds::FittedSweep).then_some(pose);
-        let mapped = dock.and_then(|dock| Sighting::Mapped(dock.anchor).robot(vehicle, site));
         self.grounds = fit.or(reckoned).map_or(Grounds::Map, |_| Grounds::FittedSweep);
         let pose = fit.or(reckoned).or(mapped).unwrap_or(pose);
         self.sighting = Sighting::with_robot_at(pose, vehicle, site);
@@ -190,6 +193,13 @@ impl Entering {
             }
         }
         None
+    }
+
+    /// A sonar hears little of a bay, and its fit may be far out. So at first that only refines what
+    /// the map says, then it may overrule the map, and once both have led nowhere it is ignored.
+    fn believes_sonar(&self, difference: Pose<Body>) -> bool {
+        let (shift, turn) = (difference.position().coords().norm(), difference.heading().abs());
+        SONAR_LEEWAY.get(self.attempt).is_some_and(|most| shift < most.0 && turn < most.1)
     }
 
     /// What a lidar cannot make out is not there, and going in anyway would mean hitting a wall.
