@@ -23,7 +23,7 @@ use crate::charts::Zone;
 use crate::docks::{Dock, DockId};
 use crate::energy::Gauge;
 use crate::jobs::{Book, Job};
-use crate::robot::{Activity, Errand, Robot};
+use crate::robot::{Activity, Errand, Robot, Roster};
 use crate::site::Site;
 use crate::tags::{Tag, TagId};
 use crate::{Refusal, RobotSetup};
@@ -239,7 +239,7 @@ impl Ledger {
 
     pub fn changes(
         &mut self,
-        robots: &[Robot],
+        robots: &Roster,
         book: &mut Book,
         all_stopped: &Option<String>,
         site: &mut Site,
@@ -307,9 +307,9 @@ impl Ledger {
         }
     }
 
-    fn robot_changes(&mut self, robots: &[Robot], changes: &mut Vec<Change>) {
+    fn robot_changes(&mut self, robots: &Roster, changes: &mut Vec<Change>) {
         changes.append(&mut self.departures);
-        for robot in robots.iter().filter(|robot| !robot.has_left()) {
+        for robot in robots.members() {
             let record = RobotRecord::of(robot);
             if self.robots.get(robot.name()) != Some(&record) {
                 changes.push(change(format!("robot/{}", robot.name()), Some(&record)));

@@ -20,8 +20,7 @@ const SHOWN_POINTS: usize = 120;
 impl Coordinator {
     /// Every robot, in the order added.
     pub fn robots(&self) -> Vec<v1::Robot> {
-        let members = self.robots.iter().filter(|robot| !robot.has_left());
-        members.map(|robot| self.robot_view(robot)).collect()
+        self.robots.members().map(|robot| self.robot_view(robot)).collect()
     }
 
     /// The open jobs and the last 10,000 that ended, oldest first.

@@ -58,7 +58,9 @@ pub(crate) struct Setback {
 
 impl Memory {
     pub fn note_look(&mut self, target: Target, short_sighted: bool, site: &Site) {
-        match self.doors.iter_mut().find(|door| is_same_place(door.place, target.frontier, site)) {
+        // A door that has been given up on must not soak up the looks at a frontier beside it.
+        let mut tried = self.doors.iter_mut().filter(|door| door.tries < DOOR_TRIES);
+        match tried.find(|door| is_same_place(door.place, target.frontier, site)) {
             Some(door) => (door.tries, door.due) = (door.tries + 1, site.now + DOOR_PAUSE),
             None => self.looks.push((target, short_sighted)),
         }

@@ -74,7 +74,12 @@ impl Sight {
         let matters = outlook.area_within(HORIZON) >= brief.least_area;
         let looks = |is_close: bool, within: f64| {
             let near = brief.looks.iter().filter(|look| look.at.distance(frontier.centre) < within);
-            near.filter(|look| (look.from.distance(look.at) < CLOSE) == is_close).copied().collect()
+            // A look on the border counts as both, since the map has shifted a little since.
+            let is_such = |look: &&Look| {
+                let metres = look.from.distance(look.at);
+                (metres < CLOSE) == is_close || (metres - CLOSE).abs() < 0.02
+            };
+            near.filter(is_such).copied().collect()
         };
         Self {
             frontier,

@@ -93,8 +93,8 @@ fn check_explore(explore: &v1::Explore, book: &Book, robots: &Roster) -> Result<
 
 fn check_inspect(inspect: &v1::Inspect, robots: &Roster, cameras: &Cameras) -> Result<(), Refusal> {
     // Whatever has not been described yet may turn out to be the camera.
-    let may_come = robots.is_empty()
-        || robots.iter().any(|it| !it.has_left() && it.vehicle.model.description.is_none());
+    let may_come =
+        robots.is_empty() || robots.members().any(|it| it.vehicle.model.description.is_none());
     let may_see = |robot: &Robot| may_come || cameras.tag_camera(robot, robots).is_some();
     let refuse = |who: String| {
         let advice = "add one with driver = \"camera\" and settings.carried";

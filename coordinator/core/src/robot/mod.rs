@@ -122,11 +122,6 @@ impl Robot {
         &self.setup.name
     }
 
-    /// Whether it only keeps the place of one that was [removed](Roster::remove).
-    pub fn has_left(&self) -> bool {
-        self.setup.name.is_empty()
-    }
-
     /// Whether it may be sent moves.
     pub fn takes_orders(&self) -> bool {
         self.is_online

@@ -31,6 +31,11 @@ impl Roster {
         Ok(index)
     }
 
+    /// The robots that have not been removed.
+    pub fn members(&self) -> impl Iterator<Item = &Robot> {
+        self.robots.iter().filter(|robot| !robot.name().is_empty())
+    }
+
     /// Leaves a nameless robot that is never online in its place, so that no index changes.
     pub fn remove(&mut self, index: RobotIndex) {
         self.by_name.remove(self.robots[index].name());
@@ -49,9 +54,8 @@ impl Roster {
         self.find(name).ok_or_else(|| {
             let name: String = name.chars().take(LONGEST_NAME).collect();
             let likeness = |robot: &&Robot| strsim::jaro_winkler(robot.name(), &name);
-            let members = || self.robots.iter().filter(|robot| !robot.has_left());
-            let likeliest = members().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-            let names: Vec<_> = members().take(8).map(Robot::name).collect();
+            let likeliest = self.members().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+            let names: Vec<_> = self.members().take(8).map(Robot::name).collect();
             Refusal::NotFound(match likeliest {
                 Some(robot) if likeness(&robot) > 0.8 => {
                     format!("there is no robot {name:?}; did you mean {:?}?", robot.name())
