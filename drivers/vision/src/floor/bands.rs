@@ -16,13 +16,12 @@ pub(super) struct Run {
     pub shade: Shade,
 }
 
-/// A run in its column, with the runs above and below it.
+/// A run in its column, with the run above it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Slice {
     pub column: usize,
     pub above: Run,
     pub run: Run,
-    pub below: Run,
 }
 
 impl Run {
@@ -39,11 +38,18 @@ impl Run {
         self.top <= HORIZON + 1 || self.rise() > TALL
     }
 
+    /// Whether `other`, in the next column, is of the same shade and place.
+    pub fn is_flush_with(&self, other: &Self) -> bool {
+        contrast(self.shade, other.shade) < EDGE && self.foot.abs_diff(other.foot) <= 2
+    }
+
     /// How well `other`, in the next column, carries it on. `None` if it does not.
     fn overlap(&self, other: &Self) -> Option<usize> {
         let shared = self.foot.min(other.foot).checked_sub(self.top.max(other.top))?;
         let is_alike = contrast(self.shade, other.shade) < 1.3 * EDGE;
-        (is_alike && 2 * shared >= self.rows().min(other.rows())).then_some(shared)
+        // A face keeps its foot and its top round a corner, and through a shadow.
+        let is_level = self.foot.abs_diff(other.foot) <= 2 && self.top.abs_diff(other.top) <= 2;
+        ((is_alike || is_level) && 2 * shared >= self.rows().min(other.rows())).then_some(shared)
     }
 }
 
@@ -55,7 +61,10 @@ pub(super) fn runs(column: &[Shade]) -> Vec<Run> {
     };
     let steps: Vec<f32> = (0..column.len() + 1).map(step).collect();
     let is_edge = |&row: &usize| {
-        steps[row] > EDGE && steps[row] > steps[row - 1] && steps[row] >= steps[row + 1]
+        let (before, after) = (&steps[row.saturating_sub(2)..row], &steps[row + 1..]);
+        steps[row] > EDGE
+            && before.iter().all(|&other| other < steps[row])
+            && after.iter().take(2).all(|&other| other <= steps[row])
     };
     let mut runs: Vec<Run> = Vec::new();
     let piece = |top: usize, foot: usize| {
@@ -80,12 +89,12 @@ pub(super) fn bands(columns: &[Vec<Run>]) -> Vec<Vec<Slice>> {
     let (mut ended, mut open) = (Vec::new(), Vec::<Vec<Slice>>::new());
     for (column, runs) in columns.iter().enumerate() {
         let mut carried_on = Vec::new();
-        for &[above, run, below] in runs.array_windows().filter(|[_, run, _]| !run.is_tall()) {
+        for &[above, run, _] in runs.array_windows().filter(|[_, run, _]| !run.is_tall()) {
             let overlaps = open.iter().enumerate();
             let overlaps =
                 overlaps.filter_map(|(i, band)| Some((band.last()?.run.overlap(&run)?, i)));
             let mut band = overlaps.max().map(|(_, i)| open.swap_remove(i)).unwrap_or_default();
-            band.push(Slice { column, above, run, below });
+            band.push(Slice { column, above, run });
             carried_on.push(band);
         }
         ended.extend(std::mem::replace(&mut open, carried_on));

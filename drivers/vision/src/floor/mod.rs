@@ -10,7 +10,7 @@ mod panorama;
 
 use self::bands::{Run, Slice};
 use self::faces::Verdict;
-use self::panorama::{COLUMNS, Sampler};
+use self::panorama::{COLUMNS, Sampler, Shade};
 use crate::{Frame, Lens};
 
 /// The floor is judged out to this many times the camera's height. Further off, a pitch that is
@@ -59,12 +59,13 @@ impl FloorWatch {
         let panorama = self.sampler.sample(frame);
         let columns: Vec<_> = panorama.iter().map(|column| bands::runs(column)).collect();
         let mut rays: Vec<_> = (0..COLUMNS).map(|it| self.up_to_a_wall(it, &columns[it])).collect();
-        for band in bands::bands(&columns) {
-            let verdict = faces::judge(&band, &panorama);
-            for slice in band.iter().filter(|_| verdict != Verdict::Flat) {
+        let bands = bands::bands(&columns);
+        for (face, verdict) in bands.iter().flat_map(|band| faces::faces(band, &panorama)) {
+            for slice in face {
                 let (ray, far) = (&mut rays[slice.column], self.sampler.range(slice.run.foot, 0.0));
                 if far < ray.far {
-                    (ray.far, ray.depth) = (far, self.depth(slice, verdict));
+                    (ray.far, ray.depth) =
+                        (far, self.depth(slice, verdict, &panorama[slice.column]));
                 }
             }
         }
@@ -88,12 +89,12 @@ impl FloorWatch {
         }
     }
 
-    fn depth(&self, slice: &Slice, verdict: Verdict) -> Option<f64> {
+    fn depth(&self, slice: &Slice, verdict: Verdict, column: &[Shade]) -> Option<f64> {
         let Verdict::Standing(rise) = verdict else { return None };
         let front = self.sampler.range(slice.run.foot, 0.0);
         Some(if front > TOP_REACH * self.reach() {
             DEPTHS.0
-        } else if faces::has_top(slice) {
+        } else if faces::has_top(slice, column) {
             let back = self.sampler.range(slice.above.top, rise * self.lens.height);
             (back - front).clamp(DEPTHS.0, DEPTHS.1)
         } else {

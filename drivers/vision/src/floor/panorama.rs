@@ -14,16 +14,19 @@ const SLOPE_STEP: f64 = 1.0 / 265.0;
 pub(super) const HORIZON: usize = 6;
 /// A slope of 1.5 is nearer than any robot's front.
 const MOST_ROWS: usize = 400;
-/// Added to each channel before its logarithm is taken, so that noise in the dark is no contrast.
-const BLACK_LEVEL: f32 = 24.0;
+/// Added to the brightness before it is compared, so that noise in the dark is no contrast.
+const BLACK_LEVEL: f32 = 16.0;
+/// The weight of colour against brightness. JPEG smears colour over several pixels.
+const COLOUR_WEIGHT: f32 = 0.65;
 
-/// The logarithms of red, green and blue, in which a change of light is the same step on any floor.
+/// The logarithm of the brightness, and how red and how blue it is for that. A change of light is
+/// then the same step on any floor, and only in the first.
 pub(super) type Shade = [f32; 3];
 
 /// A step of 10% in brightness is 0.1.
 #[inline]
 pub(super) fn contrast(a: Shade, b: Shade) -> f32 {
-    (((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)) / 3.0).sqrt()
+    ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)).sqrt()
 }
 
 #[inline]
@@ -99,13 +102,20 @@ impl Sampler {
                 (&raw[column.saturating_sub(1)], &raw[(column + 1).min(COLUMNS - 1)]);
             let median = |(row, own): (usize, &[u8; 3])| {
                 let (a, b) = (right.get(row).unwrap_or(own), left.get(row).unwrap_or(own));
-                [0, 1, 2]
-                    .map(|i| own[i].clamp(a[i].min(b[i]), a[i].max(b[i])))
-                    .map(|level| self.logarithms[usize::from(level)])
+                self.shade([0, 1, 2].map(|i| own[i].clamp(a[i].min(b[i]), a[i].max(b[i]))))
             };
             raw[column].iter().enumerate().map(median).collect()
         };
         (0..COLUMNS).map(smoothed).collect()
+    }
+
+    #[inline]
+    fn shade(&self, colour: [u8; 3]) -> Shade {
+        let [red, green, blue] = colour.map(f32::from);
+        let brightness = 0.299 * red + 0.587 * green + 0.114 * blue;
+        let scale = COLOUR_WEIGHT / (red.max(green).max(blue) + BLACK_LEVEL);
+        let logarithm = self.logarithms[usize::from(brightness as u8)];
+        [logarithm, scale * (red - brightness), scale * (blue - brightness)]
     }
 }
 

@@ -74,6 +74,7 @@ struct Track {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one a robot, and it is mostly tracked")]
 enum State {
     Lost,
     /// Any of these may be the robot. The one that moves is.
