@@ -38,7 +38,8 @@ pub fn seconds(count: u64) -> Duration {
 pub fn story(sim: &Simulation) -> String {
     let events = sim.events().iter().rev().take(40).rev();
     let lines = events.map(|event| format!("\n{:7.1} {} {}", event.time, event.robot, event.text));
-    let robots = sim.coordinator().robots().into_iter();
+    let has_body = |name: &str| sim.world().robots().any(|(_, robot)| robot.name() == name);
+    let robots = sim.coordinator().robots().into_iter().filter(|robot| has_body(&robot.name));
     let states = robots
         .map(|it| format!("\n{} at {:?}: {}", it.name, sim.truth(&it.name).pose(), it.activity));
     lines.chain(states).collect()

@@ -129,3 +129,16 @@ fn rounds_that_cannot_be_made_are_refused_with_the_cause() {
         assert!(refusal.to_string().contains(words), "{refusal}");
     }
 }
+
+#[test]
+fn an_inspection_that_can_show_no_wall_fails_and_says_so() {
+    let mut sim = simulate(
+        "robots = 'pi'\ndocks = 0\nplan = { size = [20, 20] }
+        robot.pi-1.pose = [10, 10, 0]\ncamera = [{ on = 'pi-1' }]",
+    );
+    sim.run_for(seconds(3)).unwrap();
+    let kind = Some(Kind::Inspect(v1::Inspect::default()));
+    let (now, request) = (sim.now(), v1::JobRequest { kind, ..Default::default() });
+    sim.coordinator_mut().submit(now, request).unwrap();
+    wait_until(&mut sim, 10, |sim| was_said(sim, "failed: no robot can get to where its camera"));
+}

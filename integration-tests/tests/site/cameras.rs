@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use fleet_integration_tests::{Process, Site, wait_for};
+use fleet_integration_tests::{Process, Site};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
@@ -21,14 +21,11 @@ fn a_tag_is_found_visited_and_exported_and_outlives_the_coordinator() {
     );
     let mut server = site.serve();
     site.await_robot("camera-1", "watching", |it| it["state"] == "STATE_WATCHING");
-    wait_for("a map", || {
-        site.json(&["status"])["maps"][0]["free_area"].as_f64().filter(|&it| it > 2.0)
-    });
-    // The tag is behind the robot, so only the inspection shows it.
+    site.succeed(&["explore"]);
     site.succeed(&["inspect", "--wait"]);
     site.succeed(&["tags", "name", "1", "=007"]);
     site.succeed(&["collect", "--range", "1.5", "--dwell", "1", "--wait"]);
-    let events = site.succeed(&["events", "--job", "2", "--json"]);
+    let events = site.succeed(&["events", "--job", "3", "--json"]);
     assert!(events.contains("STATE_IN_RANGE") && events.contains("STATE_VISITED"), "{events}");
 
     server.end(Signal::SIGKILL);

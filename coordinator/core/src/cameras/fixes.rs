@@ -1,6 +1,6 @@
 //! What a ceiling camera's poses do: they fix a robot in the map, and answer its questions.
 
-use fleet_maps::geometry::{Body, Map, Odom, Pose, Timestamp};
+use fleet_maps::geometry::{Body, Pose, Timestamp};
 use fleet_proto::v1::{self, command::Kind, event::Topic};
 
 use super::trail::Moment;
@@ -16,10 +16,13 @@ const STALE: f64 = 2.0;
 const STILL: (f64, f64) = (0.002, 0.005);
 /// A robot that turns faster than this blur allows gets no fix.
 const MOST_TURN: f64 = 0.05;
-/// A robot that drives gets a fix each time that it has gone this many metres.
-const STRIDE: f64 = 0.4;
-/// One at rest gets another if it is believed to be this far off, in metres and radians.
-const ASTRAY: (f64, f64) = (0.02, 0.05);
+/// The metres from one fix to the next, for a robot that drives on and for one that has stopped.
+const STRIDE: (f64, f64) = (0.4, 0.15);
+/// One that stands gets another if it is believed to be this far off, in metres and radians: at once,
+/// and after a while.
+const ASTRAY: [(f64, f64); 2] = [(0.07, 0.15), (0.012, 0.035)];
+/// Seconds that a fix is given to take effect.
+const SETTLING: f64 = 0.5;
 /// Seconds that a question waits for a frame. The NXT's driver waits for 0.4.
 const PATIENCE: f64 = 0.3;
 
@@ -91,19 +94,25 @@ impl Fixes {
         }
     }
 
-    /// Every fix is a node of the graph, so a robot gets one where it stops and a few on the way.
+    /// A fix ends the patch of readings that a short-sighted robot is gathering. So a robot gets one
+    /// where it stops and a few on the way, but none while it turns to look round.
     fn is_news(&self, moment: Moment, now: Pose<Body>, robot: &Robot, site: &Site) -> bool {
         let Some(last) = self.last_fix else { return true };
-        let step: Pose<Body> = Pose::<Odom>::to(last.pose, moment.pose);
-        let is_still = |moment: Moment| moment.blur.0 < STILL.0 && moment.blur.1 < STILL.1;
-        let is_astray = || {
+        let is_still = moment.blur.0 < STILL.0 && moment.blur.1 < STILL.1;
+        let is_astray = |bounds| {
             let Some(location) = robot.vehicle.location else { return true };
             let seen = site.floor.and_then(|floor| site.place(floor.then(now), location.map));
-            seen.is_none_or(|seen: Pose<Map>| !is_within(location.pose.to(seen), ASTRAY))
+            seen.is_none_or(|seen| !is_within(location.pose.to(seen), bounds))
         };
-        step.position().coords().norm() > STRIDE
-            || is_still(moment) && !(is_still(last) && is_within(step, ASTRAY))
-            || is_still(moment) && moment.time.secs_since(last.time) > STALE && is_astray()
+        let driven = last.pose.position().distance(moment.pose.position());
+        if !is_still {
+            // One that stops after each leg knows its odometry well only then.
+            return robot.vehicle.model.drive.follows_curves && driven > STRIDE.0;
+        }
+        let has_stood = moment.time.secs_since(last.time.max(robot.vehicle.moved)) > STALE;
+        driven > STRIDE.1
+            || moment.time.secs_since(last.time) > SETTLING
+                && is_astray(ASTRAY[usize::from(has_stood)])
     }
 }
 

@@ -62,6 +62,10 @@ impl Inspection {
         })
     }
 
+    pub fn has_shown_most(&self) -> bool {
+        2 * self.tally.shown > self.tally.all
+    }
+
     pub fn progress(&self) -> f64 {
         self.tally.shown as f64 / (self.tally.shown + self.tally.planned).max(1) as f64
     }

@@ -59,7 +59,8 @@ impl Rounds {
             book.change(round.job, State::Running, "", round.verb(), site);
         }
         match ending {
-            Some(summary) => book.change(round.job, State::Done, "", &summary, site),
+            Some(Ok(summary)) => book.change(round.job, State::Done, "", &summary, site),
+            Some(Err(cause)) => book.change(round.job, State::Failed, "", cause, site),
             None => book.remark(round.job, |job| round.show(job, robots, site)),
         }
     }

@@ -92,13 +92,13 @@ impl Round {
         }
     }
 
-    /// Carries on. When the round is over, says how it went.
+    /// Carries on. When the round is over, says how it went, or why it could not be made.
     pub fn advance(
         &mut self,
         cameras: &Cameras,
         robots: &mut [Robot],
         site: &mut Site,
-    ) -> Option<String> {
+    ) -> Option<Result<String, &'static str>> {
         let standing =
             |robot: &Robot| Some((robot.vehicle.index, self.standing(robot, cameras, robots)?));
         let team = robots.iter().filter_map(standing).collect();
@@ -115,7 +115,12 @@ impl Round {
         let is_idle = |hand: &Hand| hand.call.is_none() && hand.tour.is_empty();
         let is_over =
             matches!(self.planning, Planning::Current(_)) && self.hands.values().all(is_idle);
-        is_over.then(|| self.summary(site))
+        is_over.then(|| match &self.purpose {
+            Purpose::Inspect(it) if self.tried.is_empty() && !it.has_shown_most() => {
+                Err("no robot can get to where its camera would see a wall; explore first")
+            }
+            _ => Ok(self.summary(site)),
+        })
     }
 
     fn standing(&self, robot: &Robot, cameras: &Cameras, robots: &[Robot]) -> Option<Standing> {

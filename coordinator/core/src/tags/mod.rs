@@ -46,6 +46,8 @@ struct Lead {
     estimate: Estimate,
     /// The frames that should have shown it, and did not.
     misses: u32,
+    /// The heading from it to the camera, while it has been seen only at a corner and from one side.
+    only_view: Option<f64>,
 }
 
 impl Tag {

@@ -1,6 +1,6 @@
 //! From what looks like a tag in one frame to a tag on the map.
 
-use fleet_maps::geometry::{Map, Point, Pose, Sensor, Timestamp};
+use fleet_maps::geometry::{Map, Point, Pose, Sensor, Timestamp, wrap_angle};
 use fleet_maps::grid::OccupancyGrid;
 use fleet_maps::slam::{Anchor, MapId};
 use fleet_proto::v1::{event::Topic, seen_tags};
@@ -22,6 +22,12 @@ const MOST_LEADS: usize = 256;
 const SIZE_TOLERANCE: (f64, f64) = (0.08, 0.15);
 /// Its width may differ by this share from what the wall's slant would leave of a tag's.
 const WIDTH_TOLERANCE: f64 = 0.3;
+/// The cosine of the greatest slant at which a wall is judged, and the least width where the slant is
+/// not known. From further aside, a wide thing looks like a tag.
+const LEAST_SQUARE: (f64, f64) = (0.4, 0.6);
+/// At a corner or on a post, a tag must be seen from two directions this many radians apart. From
+/// one, it may be something else that is seen aslant, or past the corner.
+const SECOND_VIEW: f64 = 0.35;
 /// Metres by which a grid's walls are drawn nearer than they stand.
 const WALL_GROWTH: f64 = 0.03;
 
@@ -35,6 +41,14 @@ pub(crate) struct Look {
     pub optics: Optics,
     /// Radians by which its heading may be off.
     pub blur: f64,
+}
+
+/// A candidate on a wall.
+struct Sighting {
+    estimate: Estimate,
+    pose: Pose<Map>,
+    /// Whether the wall is straight there. If not, `pose` faces the camera.
+    is_flat: bool,
 }
 
 /// A tag or a lead.
@@ -64,7 +78,7 @@ pub(crate) fn see(look: &Look, candidates: &[seen_tags::Tag], robot: &str, site:
         .filter_map(|it| if let Known::Tag(id) = it { Some(*id) } else { None })
         .collect();
     for lead in std::mem::take(&mut site.tags.leads) {
-        if lead.estimate.sightings >= lead.misses + PROOF {
+        if lead.only_view.is_none() && lead.estimate.sightings >= lead.misses + PROOF {
             together.extend(announce(lead.estimate, robot, site));
         } else if lead.misses < lead.estimate.sightings + DISPROOF {
             site.tags.leads.push(lead);
@@ -80,15 +94,20 @@ fn on_the_wall(
     look: &Look,
     camera: Pose<Map>,
     grid: &OccupancyGrid,
-) -> Option<(Estimate, Pose<Map>)> {
+) -> Option<Sighting> {
     let ray = (camera * Pose::<_>::new(0.0, 0.0, candidate.bearing)).direction();
     let tolerance = SIZE_TOLERANCE.0 + SIZE_TOLERANCE.1 * candidate.range;
     let reach = (candidate.range + tolerance).min(1.2 * look.optics.far);
     let range = walls::cast(grid, camera.position(), ray, reach)? + WALL_GROWTH;
     let point = camera.position() + ray * range;
     let facing = walls::facing(grid, point, -ray);
-    let is_as_wide = |facing| (candidate.width_share + ray.dot(&facing)).abs() < WIDTH_TOLERANCE;
-    if (range - candidate.range).abs() > tolerance || !facing.is_none_or(is_as_wide) {
+    let is_as_wide = match facing.map(|facing| -ray.dot(&facing)) {
+        Some(share) => {
+            share > LEAST_SQUARE.0 && (candidate.width_share - share).abs() < WIDTH_TOLERANCE
+        }
+        None => candidate.width_share > LEAST_SQUARE.1,
+    };
+    if (range - candidate.range).abs() > tolerance || !is_as_wide {
         return None;
     }
     let pose = Pose::at(point, point.bearing(point + facing.unwrap_or(-ray)));
@@ -101,12 +120,13 @@ fn on_the_wall(
         last_seen: Some(look.time.as_secs()),
         confidence: candidate.confidence,
     };
-    Some((estimate, pose))
+    Some(Sighting { estimate, pose, is_flat: facing.is_some() })
 }
 
 /// Adds a sighting to the nearest tag or lead that the frame has not shown yet, or else as a lead.
-fn enter(sighting: (Estimate, Pose<Map>), map: MapId, taken: &[Known], site: &mut Site) -> Known {
-    let new = (&sighting.0, sighting.1);
+fn enter(sighting: Sighting, map: MapId, taken: &[Known], site: &mut Site) -> Known {
+    let new = (&sighting.estimate, sighting.pose);
+    let view = (!sighting.is_flat).then(|| sighting.pose.heading());
     let tags = site.tags.all().map(|(id, tag)| (Known::Tag(id), &tag.estimate));
     let leads = site.tags.leads.iter().enumerate().map(|(i, it)| (Known::Lead(i), &it.estimate));
     let near = tags.chain(leads).filter(|(known, _)| !taken.contains(known));
@@ -115,12 +135,17 @@ fn enter(sighting: (Estimate, Pose<Map>), map: MapId, taken: &[Known], site: &mu
         Some((gap(old, new)?, known, fused(old, new)))
     });
     let Some((_, known, estimate)) = near.min_by(|a, b| a.0.total_cmp(&b.0)) else {
-        site.tags.leads.push(Lead { estimate: sighting.0, misses: 0 });
+        site.tags.leads.push(Lead { estimate: sighting.estimate, misses: 0, only_view: view });
         return Known::Lead(site.tags.leads.len() - 1);
     };
     match known {
         Known::Tag(id) => site.tags.edit(id, |tag| tag.estimate = estimate),
-        Known::Lead(index) => site.tags.leads[index].estimate = estimate,
+        Known::Lead(index) => {
+            let lead = &mut site.tags.leads[index];
+            lead.estimate = estimate;
+            lead.only_view
+                .take_if(|first| view.is_none_or(|it| wrap_angle(it - *first).abs() > SECOND_VIEW));
+        }
     }
     known
 }
