@@ -215,7 +215,7 @@ mod tests {
         let lines =
             EXAMPLE.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
         let config = load(&lines.collect::<Vec<_>>().join("\n")).unwrap();
-        assert_eq!((config.robots.len(), config.tokens.len()), (2, 1));
+        assert_eq!((config.robots.len(), config.tokens.len()), (3, 1));
         assert_eq!(config.store, config.folder.join("fleet.db"));
     }
 

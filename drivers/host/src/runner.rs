@@ -31,6 +31,10 @@ pub struct Runner {
 /// What a driver wants done.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "reports are most of them, and are passed on at once"
+)]
 pub enum Effect {
     /// Send bytes to the robot.
     Write {

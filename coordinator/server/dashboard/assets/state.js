@@ -17,7 +17,16 @@ export const state = {
   /** @type {Robot[]} */
   robots: [],
   /** @type {Site} */
-  site: { maps: [], merges: [], docks: [], zones: [], frontiers: [], landmarks: [], tags: [], clutter: [] },
+  site: {
+    maps: [],
+    merges: [],
+    docks: [],
+    zones: [],
+    frontiers: [],
+    landmarks: [],
+    tags: [],
+    clutter: [],
+  },
   /** @type {Map<number, Grid>} By map. */
   grids: new Map(),
   /** @type {Job[]} Open ones first. */

@@ -127,7 +127,8 @@ export function drawFixtures(pen, camera, sheet, site) {
   for (const { id, name, position, last_visit } of tags.filter(isHere)) {
     const { x, y } = project(position);
     marks.tag(pen, { x, y }, last_visit?.state === "STATE_MISSED");
-    if (camera.zoom > TAG_LABEL_ZOOM) marks.plate(pen, { x, y: y - 17 }, name || String(id), palette().accent);
+    if (camera.zoom > TAG_LABEL_ZOOM)
+      marks.plate(pen, { x, y: y - 17 }, name || String(id), palette().accent);
   }
   for (const { centre, obstacle } of frontiers.filter(isHere)) {
     marks.frontier(pen, project(centre), !obstacle, Math.min(5.5, 2 + camera.zoom / 12));

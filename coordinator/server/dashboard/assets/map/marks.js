@@ -105,8 +105,19 @@ export function frontier(pen, at, isReachable, size = 5.5) {
 /** @type {(pen: Pen, at: Point, wasMissed: boolean) => void} */
 export function tag(pen, at, wasMissed) {
   const { accent, floor, zone: red } = palette();
-  const style = wasMissed ? { fill: floor, stroke: red, width: 2 } : { fill: accent, stroke: floor, width: 1 };
-  shape(pen, around(at, [[-4.5, -4.5], [4.5, -4.5], [4.5, 4.5], [-4.5, 4.5]]), style);
+  const style = wasMissed
+    ? { fill: floor, stroke: red, width: 2 }
+    : { fill: accent, stroke: floor, width: 1 };
+  shape(
+    pen,
+    around(at, [
+      [-4.5, -4.5],
+      [4.5, -4.5],
+      [4.5, 4.5],
+      [-4.5, 4.5],
+    ]),
+    style,
+  );
 }
 
 /** @type {(pen: Pen, points: Point[], side: number) => void} */

@@ -84,7 +84,11 @@ function refreshCard(card, robot) {
  */
 function showBattery(element, { energy, description }) {
   find(".gauge", element).hidden = !energy;
-  if (!energy) return setText(find(".reading", element), description && !description.camera ? "No battery" : "");
+  if (!energy)
+    return setText(
+      find(".reading", element),
+      description && !description.camera ? "No battery" : "",
+    );
   const { charge, voltage, time_left, time_needed } = energy;
   const isLow = charge < 0.2 || time_left <= (time_needed ?? 0);
   element.dataset.tone = isLow ? "bad" : "good";

@@ -11,15 +11,19 @@ import { isOpen } from "./jobs.js";
 import { showRows } from "./rows.js";
 
 export function showTags() {
-  button("#inspect").onclick = () => order("SubmitJob", { inspect: {} }, "An inspection is ordered.");
-  button("#collect").onclick = () => order("SubmitJob", { collect: {} }, "A collection is ordered.");
+  button("#inspect").onclick = () =>
+    order("SubmitJob", { inspect: {} }, "An inspection is ordered.");
+  button("#collect").onclick = () =>
+    order("SubmitJob", { collect: {} }, "A collection is ordered.");
   observe(["site", "link"], () => showRows(find("#tags"), state.site.tags.map(row)));
   observe(["site", "link", "robots", "jobs"], () => {
     const canSee = state.robots.some((robot) => robot.description?.camera?.carried?.tag_reach);
     const [hasTags, open] = [state.site.tags.length > 0, state.jobs.filter(isOpen)];
     find("#tag-panel").hidden = !canSee && !hasTags;
-    button("#inspect").disabled = !mayOperate() || !canSee || open.some((job) => job.request.inspect);
-    button("#collect").disabled = !mayOperate() || !hasTags || open.some((job) => job.request.collect);
+    button("#inspect").disabled =
+      !mayOperate() || !canSee || open.some((job) => job.request.inspect);
+    button("#collect").disabled =
+      !mayOperate() || !hasTags || open.some((job) => job.request.collect);
   });
 }
 
