@@ -117,7 +117,7 @@ pub fn overload(venue: &Venue, options: &Options) -> Vec<Row> {
         Run::of(&format!("{robots} robots"), &fleet, 1.0, options)
     };
     let (mut robots, mut carried) = (options.robots(250), None);
-    while 2 * robots < MAX_ROBOTS && run(robots).has_kept_up() {
+    while 2 * robots <= MAX_ROBOTS && run(robots).has_kept_up() {
         (carried, robots) = (Some(robots), 2 * robots);
     }
     let robots = (2 * robots).min(MAX_ROBOTS);

@@ -15,9 +15,11 @@ const STRAY: f64 = 1.5;
 /// The side of a square of the index, in metres.
 const SQUARE: f64 = 4.0;
 
+type Square<T> = Vec<(Point<Map>, T)>;
+
 /// Where things were a moment ago.
 pub(super) struct Vicinity<T> {
-    squares: HashMap<(MapId, Cell), Vec<(Point<Map>, T)>>,
+    squares: HashMap<(MapId, Cell), Square<T>>,
     taken: Option<Timestamp>,
 }
 

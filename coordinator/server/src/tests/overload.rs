@@ -1,6 +1,5 @@
 use fleet_core::Coordinator;
 use tokio::sync::oneshot;
-use tokio::task::JoinHandle;
 
 use super::*;
 use crate::desk::Kind;
@@ -14,7 +13,7 @@ async fn stall(rig: &Rig) -> std::sync::mpsc::Sender<()> {
         Ok(resumed.recv().ok())
     };
     let inbox = rig.server.inbox.clone();
-    let _: JoinHandle<_> = tokio::spawn(async move { inbox.ask(Kind::Query, wait).await });
+    tokio::spawn(async move { inbox.ask(Kind::Query, wait).await });
     stalled.await.unwrap();
     resume
 }
