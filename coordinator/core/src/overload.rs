@@ -7,7 +7,6 @@ use fleet_maps::slam::RobotId;
 use fleet_proto::v1::event::Topic;
 
 use crate::action::Note;
-
 use crate::site::Site;
 
 /// Seconds between warnings.

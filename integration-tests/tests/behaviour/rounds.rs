@@ -114,6 +114,21 @@ fn a_collection_waits_in_range_of_each_tag_by_a_short_route_and_records_a_miss()
 }
 
 #[test]
+fn a_collection_follows_a_tag_that_is_merged_into_another() {
+    let mut sim = explored(
+        "robots = 'pi'\nplan = { size = [4, 2.5] }\nrobot.pi-1.dock = [0.03, 1.2, 0]
+        camera = [{ on = 'pi-1' }]\ntag = [{ pose = [4, 1.2, 3.1416], height = 0.3 }]",
+    );
+    let inspection = sim.order(Job::Inspect).unwrap();
+    finish(&mut sim, 200, &[inspection]);
+    let (seen, stated) = (sim.coordinator().site().tags[0].id, add_tag(&mut sim, 3.95, 1.2));
+    let job = sim.submit(Kind::Collect(v1::Collect { tags: vec![stated], ..Default::default() }));
+    finish(&mut sim, 60, &[job.unwrap()]);
+    let visited = calls(&sim, tag_visit::State::Visited);
+    assert_eq!(visited.iter().map(|it| it.tag_id).collect::<Vec<_>>(), [seen], "{}", story(&sim));
+}
+
+#[test]
 fn rounds_that_cannot_be_made_are_refused_with_the_cause() {
     let mut sim = simulate(&format!("robots = 'pi'\n{TWO_ROOMS}"));
     sim.run_for(seconds(3)).unwrap();

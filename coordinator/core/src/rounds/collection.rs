@@ -30,7 +30,10 @@ impl Collection {
     }
 
     fn tags<'a>(&'a self, site: &'a Site) -> impl Iterator<Item = (TagId, &'a Tag)> {
-        site.tags.all().filter(|(id, _)| self.wanted.is_empty() || self.wanted.contains(id))
+        site.tags.all().filter(|(id, tag)| {
+            let names_it = |wanted: &TagId| wanted == id || tag.aliases.contains(wanted);
+            self.wanted.is_empty() || self.wanted.iter().any(names_it)
+        })
     }
 
     /// How the round has gone for a tag. That is stored, so a restarted round carries on.

@@ -35,6 +35,9 @@ pub(crate) struct Tag {
     pub estimate: Estimate,
     /// The tags close by that one frame has shown beside it, and that it therefore is not.
     neighbours: BTreeSet<TagId>,
+    /// The ids of the tags that were merged into it, which a job may still name.
+    #[serde(default)]
+    pub aliases: BTreeSet<TagId>,
     visits: u32,
     misses: u32,
     /// A `fleet.v1.TagVisit`, or nothing.
@@ -67,7 +70,7 @@ impl Tag {
         self.last_visit = visit.encode_to_vec();
     }
 
-    fn absorb(&mut self, other: Self, estimate: Estimate) {
+    fn absorb(&mut self, id: TagId, other: Self, estimate: Estimate) {
         let time = |tag: &Self| tag.last_visit().map(|visit| visit.time);
         if time(&other) > time(self) {
             self.last_visit = other.last_visit;
@@ -77,6 +80,7 @@ impl Tag {
         }
         (self.visits, self.misses) = (self.visits.max(other.visits), self.misses.max(other.misses));
         self.neighbours.extend(other.neighbours);
+        self.aliases.extend(other.aliases.into_iter().chain([id]));
         self.estimate = estimate;
     }
 }
@@ -98,8 +102,8 @@ impl Tags {
     /// `None` if there are [`MAX_TAGS`] already.
     pub fn add(&mut self, estimate: Estimate, name: String) -> Option<TagId> {
         let id = Some(self.last_id + 1).filter(|_| self.tags.len() < MAX_TAGS)?;
-        let (neighbours, last_visit) = Default::default();
-        self.insert(id, Tag { name, estimate, neighbours, visits: 0, misses: 0, last_visit });
+        let (neighbours, aliases, visits, misses, last_visit) = Default::default();
+        self.insert(id, Tag { name, estimate, neighbours, aliases, visits, misses, last_visit });
         self.unsaved.insert(id);
         Some(id)
     }
@@ -177,7 +181,7 @@ pub(crate) fn merge_twins(site: &mut Site) {
         let Some(twin) = site.tags.remove(newer) else { return };
         let text =
             format!("{} is the same as tag {older}, and is merged into it", twin.title(newer));
-        site.tags.edit(older, |tag| tag.absorb(twin, estimate));
+        site.tags.edit(older, |tag| tag.absorb(newer, twin, estimate));
         site.tell(Note::info(Topic::Tag, text));
     }
 }
