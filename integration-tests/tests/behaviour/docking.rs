@@ -31,3 +31,20 @@ fn a_lidar_robot_finds_a_dock_that_was_marked_beside_its_bay() {
     wait_until(&mut sim, 120, |sim| sim.truth("smr-1").is_charging());
     assert_unharmed(&sim);
 }
+
+#[test]
+fn a_robot_that_cannot_reverse_docks_nose_first_and_asks_to_be_pulled_out() {
+    let name = "avr-target-point-1";
+    let mut sim = explored(&format!(
+        "robots = 'pi,avr-target-point'\nplan = {{ size = [4, 3], blocks = [[3.4, 2.5, 4, 3]] }}
+         robot.pi-1.dock = [0.03, 2.2, 0]\nrobot.{name}.pose = [1.5, 0.9, 0]\ndocks = 1"
+    ));
+    let away = send(&mut sim, "pi-1", 3.0, 1.0);
+    finish(&mut sim, 60, &[away]);
+    let charge = sim.submit(Kind::Charge(v1::Charge { robot: name.into() })).unwrap();
+    wait_until(&mut sim, 300, |sim| sim.truth(name).is_charging());
+    let now = sim.now();
+    let _ = sim.coordinator_mut().cancel(now, charge);
+    wait_until(&mut sim, 60, |sim| was_said(sim, "cannot reverse: pull it out of its dock"));
+    assert_unharmed(&sim);
+}
