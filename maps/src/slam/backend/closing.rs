@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use crate::geometry::Vector;
 use crate::slam::atlas::{Atlas, Reached, Stage};
 use crate::slam::estimate::{Estimate, Rigid, principal_axes};
 use crate::slam::matching::{Agreement, Cloud, Fit, Match, Piece, Region, Surfel, align, search};
@@ -271,7 +272,9 @@ impl Matcher {
             None => return Err(query.compare(&target, prior.pose).forgiving()),
         };
         let is_pinned = is_pinned(agreement, prior.sigma_m())
-            && (prior.sigma_m() >= NARROW || rival < 0.75 * agreement.score());
+            && (prior.sigma_m() >= NARROW
+                || rival < 0.75 * agreement.score()
+                    && grip(query, &target, fit, &prior) > agreement.across / 2.0);
         let fit = if is_pinned { fit } else { sliding(fit) };
         let near = Estimate::new(fit.pose, 0.03, 0.005);
         let mut loops: Vec<Loop> = self
@@ -315,10 +318,31 @@ fn is_pinned(agreement: Agreement, sigma: f64) -> bool {
     agreement.across >= (0.25 + 4.0 * sigma).min(FIRMLY_ACROSS)
 }
 
+/// The least score that a fit loses if it is slid along the walls, as far as `prior` allows.
+///
+/// A search proposes only poses at which something across the walls agrees. The true one may have
+/// nothing of the kind, as when two robots have each seen the other side of a row of docks.
+fn grip(query: &Region, target: &Region, fit: Fit, prior: &Estimate) -> f64 {
+    const STEP: f64 = 0.125;
+    let score = |pose: Rigid| query.compare(target, pose).score();
+    let slid = |steps: i32| {
+        let shift = along_the_walls(&fit) * STEP * f64::from(steps);
+        fit.pose * Rigid::new(shift.x, shift.y, 0.0)
+    };
+    let others = (3..=8).flat_map(|steps| [steps, -steps]).map(slid);
+    let plausible = others.filter(|&pose| prior.surprise(pose) < 9.0);
+    score(fit.pose) - plausible.map(score).fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// The direction in which a fit holds least.
+fn along_the_walls(fit: &Fit) -> Vector {
+    let known = fit.information;
+    principal_axes(known.m11, known.m12, known.m22).minor_axis
+}
+
 /// The same fit, without a claim about the position along the walls.
 fn sliding(fit: Fit) -> Fit {
-    let known = fit.information;
-    let along = principal_axes(known.m11, known.m12, known.m22).minor_axis.push(0.0);
+    let (known, along) = (fit.information, along_the_walls(&fit).push(0.0));
     let pull = known * along;
     Fit { information: known - pull * pull.transpose() / along.dot(&pull).max(1e-6), ..fit }
 }
