@@ -78,7 +78,17 @@ impl Submap {
     /// The tiles of a map that it touches when it lies at `pose`, in order.
     pub fn footprint(&self, pose: Rigid) -> Vec<TileId> {
         let mut tiles = self.floor.footprint(pose);
-        tiles.extend(self.walls.iter().map(|surfel| TileId::of(cell_of(pose * behind(surfel)))));
+        for at in self.walls.iter().map(|surfel| pose * behind(surfel)) {
+            // A surfel's stroke, and the floor before it, reach a cell further.
+            let [low, high] =
+                [-CELL, CELL].map(|step| TileId::of(cell_of(at + Vector::repeat(step))));
+            if low != high {
+                tiles.extend([TileId { x: low.x, ..high }, TileId { y: low.y, ..high }, high]);
+            }
+            if tiles.last() != Some(&low) {
+                tiles.push(low);
+            }
+        }
         tiles.sort_unstable();
         tiles.dedup();
         tiles

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Point, Pose};
+use crate::geometry::{Point, Pose, Vector};
 use crate::grid::Cell;
 
 /// The side of a cell of every map, in metres.
@@ -111,18 +111,37 @@ impl<T: Copy + Default> Tiles<T> {
         Tiles { low, width, height, slots: self.slots.clone(), tiles }
     }
 
-    /// The tiles of another grid that this one touches when it lies at `pose` there, in order.
-    pub fn footprint<A, B>(&self, pose: Pose<A, B>) -> Vec<TileId> {
+    /// The tiles of another grid that what is written here touches when it lies at `pose` there,
+    /// in order.
+    pub fn footprint<A, B>(&self, pose: Pose<A, B>) -> Vec<TileId>
+    where
+        T: PartialEq,
+    {
+        // The tiles at the edge are mostly blank, so each is taken in blocks of this side.
+        const BLOCK: usize = 8;
         let direction = pose.direction();
-        let reach = (direction.x.abs() + direction.y.abs()) * SIDE as f64 / 2.0 * CELL + 3.0 * CELL;
+        let reach = ((direction.x.abs() + direction.y.abs()) * BLOCK as f64 / 2.0 + 1.0) * CELL;
         let mut touched = Vec::new();
         for id in self.ids() {
-            let middle = pose * centre_of(id.corner().offset(SIDE as i32 / 2, SIDE as i32 / 2));
-            let [low, high] = [-reach, reach]
-                .map(|step| TileId::of(cell_of(Point::<A>::new(middle.x + step, middle.y + step))));
-            touched.extend(
-                (low.y..=high.y).flat_map(|y| (low.x..=high.x).map(move |x| TileId { x, y })),
-            );
+            let (tile, mut last) = (self.tile(id), None);
+            let starts = (0..SIDE).step_by(BLOCK);
+            for (x, y) in starts.clone().flat_map(|y| starts.clone().map(move |x| (x, y))) {
+                let mut rows = (y..y + BLOCK).map(|row| &tile[row * SIDE + x..][..BLOCK]);
+                if rows.all(|row| *row == [T::default(); BLOCK]) {
+                    continue;
+                }
+                let middle = id.corner().offset((x + BLOCK / 2) as i32, (y + BLOCK / 2) as i32);
+                let middle: Point<A> =
+                    pose * Point::new(f64::from(middle.x) * CELL, f64::from(middle.y) * CELL);
+                let [low, high] =
+                    [-reach, reach].map(|step| TileId::of(cell_of(middle + Vector::repeat(step))));
+                if last.replace((low, high)) != Some((low, high)) {
+                    touched.extend(
+                        (low.y..=high.y)
+                            .flat_map(|y| (low.x..=high.x).map(move |x| TileId { x, y })),
+                    );
+                }
+            }
         }
         touched.sort_unstable();
         touched.dedup();

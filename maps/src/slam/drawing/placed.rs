@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::slam::estimate::Rigid;
-use crate::slam::tiles::TileId;
+use crate::slam::tiles::{CELL, TileId};
 
 /// A submap is painted again once its walls have moved this many metres.
-const TOLERANCE: f64 = 0.02;
+const TOLERANCE: f64 = CELL / 2.0;
 
 /// Something as it was painted.
 pub(super) struct Placed<T> {
