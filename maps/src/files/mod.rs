@@ -8,13 +8,11 @@ mod metadata;
 mod picture;
 mod pixels;
 mod read;
-mod resample;
 mod write;
 
 pub use error::{MapFileError, Warning};
 pub use picture::Picture;
 pub use read::{MapFile, read_map};
-pub(crate) use resample::resample;
 pub use write::write_map;
 
 /// The most cells that a map may have: a square of 819 m at 5 cm.

@@ -3,6 +3,7 @@
 mod distance;
 mod layout;
 mod occupancy;
+mod resample;
 
 use std::ops::{Index, IndexMut};
 
@@ -10,6 +11,7 @@ pub use distance::distance_to;
 pub(crate) use distance::distance_within;
 pub use layout::{Cell, Layout};
 pub use occupancy::{Occupancy, OccupancyGrid};
+pub(crate) use resample::resample;
 
 use crate::geometry::{Map, Point};
 

@@ -2,9 +2,9 @@
 
 use super::plan::{Ground, Known};
 use super::{Alignment, Refusal};
-use crate::files::{MAX_CELLS, MAX_SIDE, resample};
+use crate::files::{MAX_CELLS, MAX_SIDE};
 use crate::geometry::{Map, Point, Pose};
-use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
+use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid, resample};
 
 /// Units. A wall this near to one that is already drawn is the same wall, a little off.
 const SAME_WALL: f64 = 6.0;

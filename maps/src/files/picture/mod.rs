@@ -13,7 +13,7 @@ use view::View;
 
 use super::MapFileError;
 use crate::geometry::{Map, Point, Pose};
-use crate::grid::{Cell, OccupancyGrid};
+use crate::grid::{Cell, OccupancyGrid, resample};
 
 const UNKNOWN: Colour = [222, 227, 234];
 
@@ -151,7 +151,7 @@ impl<'a> Picture<'a> {
                     .map(|channel| (255 - usize::from(255 - INK[channel]) * percent / 100) as u8),
             ),
         });
-        let cells = super::resample(self.grid, Pose::identity(), view.layout());
+        let cells = resample(self.grid, Pose::identity(), view.layout());
         for (row, cells) in cells.values().chunks_exact(view.width).rev().enumerate() {
             for (pixel, cell) in canvas.row(row).iter_mut().zip(cells) {
                 *pixel = colours[usize::from(cell.to_byte())];

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
 use crate::geometry::{Map, Point, Pose};
-use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid};
 
 /// Positions are stepped in fixed point with this many bits of fraction.
 const FRACTION: u32 = 32;
