@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use super::{MAX_CELLS, MAX_SIDE};
+use super::{MAX_CELLS, MAX_SIDE, is_too_large};
 
 /// Why a map could not be read or written. The message names the file and the cause.
 #[derive(Debug, thiserror::Error)]
@@ -58,7 +58,7 @@ impl MapFileError {
     }
 
     pub(super) fn check_size(path: &Path, width: usize, height: usize) -> Result<(), Self> {
-        if width.max(height) > MAX_SIDE || width.saturating_mul(height) > MAX_CELLS {
+        if is_too_large(width, height) {
             return Err(Self::TooLarge { path: path.to_owned(), width, height });
         }
         Ok(())

@@ -24,5 +24,10 @@ pub const MAX_SIDE: usize = 1 << 16;
 /// How far a map's origin may lie from zero along either axis, in metres. UTM coordinates fit.
 pub const MAX_COORDINATE: f64 = 1e8;
 
+/// Whether a map of so many cells is past [`MAX_SIDE`] or [`MAX_CELLS`].
+pub(crate) fn is_too_large(width: usize, height: usize) -> bool {
+    width.max(height) > MAX_SIDE || width.saturating_mul(height) > MAX_CELLS
+}
+
 #[cfg(test)]
 mod tests;

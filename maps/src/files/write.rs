@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use super::MapFileError;
-use crate::grid::{Layout, OccupancyGrid};
+use crate::grid::{Layout, Occupancy, OccupancyGrid};
 
 /// The greys that ROS's map savers write.
 pub(super) const UNKNOWN_GREY: u8 = 205;
@@ -49,8 +49,8 @@ fn encode_pgm(grid: &OccupancyGrid) -> Vec<u8> {
     bytes.reserve(width * height);
     for row in grid.values().chunks_exact(width).rev() {
         bytes.extend(row.iter().map(|cell| match cell.to_byte() {
-            ..=19 => FREE_GREY,
-            65..=100 => OCCUPIED_GREY,
+            ..=Occupancy::FREE_UP_TO => FREE_GREY,
+            Occupancy::OCCUPIED_FROM..=100 => OCCUPIED_GREY,
             _ => UNKNOWN_GREY,
         }));
     }

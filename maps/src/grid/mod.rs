@@ -15,6 +15,9 @@ pub(crate) use resample::resample;
 
 use crate::geometry::{Map, Point};
 
+/// The side of a cell of every map that the mapper draws, in metres.
+pub(crate) const CELL: f64 = 0.05;
+
 /// A value for each cell of a [`Layout`], row by row from the lowest y.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid<T> {

@@ -64,6 +64,11 @@ impl Occupancy {
     /// Not seen yet.
     pub const UNKNOWN: Self = Self(255);
 
+    /// The percentages that count as floor and as wall where there is nothing between. They follow
+    /// ROS's usual thresholds of 0.196 and 0.65.
+    pub(crate) const FREE_UP_TO: u8 = 19;
+    pub(crate) const OCCUPIED_FROM: u8 = 65;
+
     /// The value for a percentage; anything over 100 is unknown.
     #[inline]
     pub const fn from_byte(byte: u8) -> Self {

@@ -4,9 +4,8 @@ use std::f64::consts::TAU;
 
 use super::align::difference;
 use super::field::{Evidence, Field};
-use super::sensor_model::CELL;
 use crate::geometry::{Body, Map, Point, Pose};
-use crate::grid::{Cell, distance_to};
+use crate::grid::{CELL, Cell, distance_to};
 
 /// Cells between the positions that are tried.
 const STRIDE: usize = 3;

@@ -1,11 +1,11 @@
 //! How likely a map makes it that a robot sees a wall, or floor, at each place.
 
 use super::patch::Patch;
-use super::sensor_model::{CELL, square};
+use super::sensor_model::square;
 use super::sifting::{Guess, effective_count, weights};
 use super::surface::thin;
 use crate::geometry::{Body, Map, Point, Pose, Vector};
-use crate::grid::{Grid, Layout, OccupancyGrid};
+use crate::grid::{CELL, Grid, Layout, OccupancyGrid};
 
 /// Metres of wall, and of floor along each axis, that count as one piece of evidence.
 pub(crate) const SPACING: (f64, f64) = (0.1, 0.25);

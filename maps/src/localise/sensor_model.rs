@@ -2,10 +2,8 @@
 
 use super::patch::{MARK_SPACING, Patch};
 use crate::geometry::{Map, Point, Pose, Vector};
-use crate::grid::{Cell, Grid, Layout, OccupancyGrid};
+use crate::grid::{CELL, Cell, Grid, Layout, OccupancyGrid};
 
-/// The side of a cell, in metres.
-pub(crate) const CELL: f64 = 0.05;
 /// Votes are log-odds in sixteenths or so. A wall outweighs three readings that cross it.
 const WALL: i8 = 40;
 const FLOOR: i8 = -12;

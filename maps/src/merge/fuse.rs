@@ -2,7 +2,7 @@
 
 use super::plan::{Ground, Known};
 use super::{Alignment, Refusal};
-use crate::files::{MAX_CELLS, MAX_SIDE};
+use crate::files::is_too_large;
 use crate::geometry::{Map, Point, Pose};
 use crate::grid::{Cell, Grid, Layout, Occupancy, OccupancyGrid, resample};
 
@@ -128,7 +128,7 @@ impl Area {
     fn layout(&self, lattice: &Layout) -> Result<Layout, Refusal> {
         let count = |low: i32, high: i32| (high.abs_diff(low) as usize).saturating_add(1);
         let (width, height) = (count(self.low.x, self.high.x), count(self.low.y, self.high.y));
-        if width.max(height) > MAX_SIDE || width.saturating_mul(height) > MAX_CELLS {
+        if is_too_large(width, height) {
             return Err(Refusal::TooLarge);
         }
         let metres = |cells: i32| f64::from(cells) * lattice.resolution();

@@ -26,8 +26,8 @@ pub(super) enum Ground {
 impl From<Occupancy> for Ground {
     fn from(cell: Occupancy) -> Self {
         match cell.to_byte() {
-            ..=19 => Self::Floor,
-            65..=100 => Self::Wall,
+            ..=Occupancy::FREE_UP_TO => Self::Floor,
+            Occupancy::OCCUPIED_FROM..=100 => Self::Wall,
             _ => Self::Unknown,
         }
     }

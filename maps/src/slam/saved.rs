@@ -7,10 +7,10 @@ use super::atlas::{Atlas, Stage};
 use super::estimate::{Estimate, Node, Rigid, principal_axes};
 use super::matching::Surfel;
 use super::submap::{Floor, MISS, Submap};
-use super::tiles::{CELL, Tiles, cell_of, centre_of};
+use super::tiles::{Tiles, cell_of, centre_of};
 use super::types::MapId;
 use crate::geometry::{Point, Vector};
-use crate::grid::{Cell, Occupancy, OccupancyGrid};
+use crate::grid::{CELL, Cell, Occupancy, OccupancyGrid};
 
 /// The side of each submap, in cells.
 const BLOCK: i32 = 128;
@@ -59,7 +59,7 @@ fn resample(grid: &OccupancyGrid) -> Tiles<Option<bool>> {
         let is_wall = match value.to_byte() {
             _ if value == Occupancy::UNKNOWN => continue,
             0..=25 => false,
-            65.. => true,
+            Occupancy::OCCUPIED_FROM.. => true,
             _ => continue,
         };
         let centre = layout.centre(cell);

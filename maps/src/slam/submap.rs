@@ -4,8 +4,9 @@ use std::sync::OnceLock;
 
 use super::estimate::{Node, Rigid};
 use super::matching::{Surfel, thinned};
-use super::tiles::{CELL, TileId, Tiles, cell_of};
+use super::tiles::{TileId, Tiles, cell_of};
 use crate::geometry::{Point, Vector};
+use crate::grid::CELL;
 
 /// The spacing, in metres, of the surfels with which whole regions are compared.
 pub(crate) const COARSE: f64 = 0.125;

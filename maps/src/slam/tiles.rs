@@ -3,10 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Point, Pose, Vector};
-use crate::grid::Cell;
+use crate::grid::{CELL, Cell};
 
-/// The side of a cell of every map, in metres.
-pub(crate) const CELL: f64 = 0.05;
 const SHIFT: i32 = 5;
 /// The side of a tile, in cells.
 pub(crate) const SIDE: usize = 1 << SHIFT;

@@ -7,12 +7,12 @@ use super::frame::Frame;
 use super::ink::{Ink, paint};
 use super::layers::{Layer, Layers, Surplus};
 use super::placed::{Placed, replace};
-use crate::grid::{Grid, Occupancy, OccupancyGrid};
+use crate::grid::{CELL, Grid, Occupancy, OccupancyGrid};
 use crate::simd::vectorised;
 use crate::slam::atlas::Sketch;
 use crate::slam::estimate::Rigid;
 use crate::slam::submap::Submap;
-use crate::slam::tiles::{CELL, SIDE, Tile, TileId, Tiles};
+use crate::slam::tiles::{SIDE, Tile, TileId, Tiles};
 use crate::slam::types::NodeId;
 
 /// The sum of sketches from which a cell is a wall.

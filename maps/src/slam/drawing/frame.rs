@@ -1,8 +1,8 @@
 //! Where tiles lie in a map's dense grid.
 
 use crate::geometry::Pose;
-use crate::grid::Layout;
-use crate::slam::tiles::{CELL, SIDE, TileId};
+use crate::grid::{CELL, Layout};
+use crate::slam::tiles::{SIDE, TileId};
 
 /// A grid is cut off at this many tiles a side, or 819 m.
 const MOST_TILES: i32 = 512;

@@ -1,11 +1,11 @@
 //! The log-odds of one cell of a map, and how a submap changes them.
 
 use crate::geometry::Vector;
-use crate::grid::{Cell, Occupancy};
+use crate::grid::{CELL, Cell, Occupancy};
 use crate::simd::vectorised;
 use crate::slam::estimate::Rigid;
 use crate::slam::submap::{Floor, HIT, SUREST_WALL, Submap, behind, evidence};
-use crate::slam::tiles::{CELL, TileId, Tiles, cell_of};
+use crate::slam::tiles::{TileId, Tiles, cell_of};
 
 /// It takes three sightings to put an obstacle on well-known floor, so passers-by leave no trace.
 const SUREST_FLOOR: i8 = -2 * HIT as i8;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::Piece;
 use crate::geometry::Point;
-use crate::grid::Cell;
+use crate::grid::{CELL, Cell};
 use crate::slam::estimate::{Node, Rigid};
 use crate::slam::submap::Submap;
-use crate::slam::tiles::{CELL, SIDE, centre_of};
+use crate::slam::tiles::{SIDE, centre_of};
 
 /// Up to this many submaps are simply gone through.
 const FEW: usize = 64;

@@ -6,13 +6,13 @@
 use std::sync::Arc;
 
 use crate::geometry::{Map, Point, Pose, Vector};
-use crate::grid::{Cell, OccupancyGrid};
+use crate::grid::{CELL, Cell, OccupancyGrid};
 use crate::localise::Face;
 use crate::slam::atlas::Atlas;
 use crate::slam::estimate::Rigid;
 use crate::slam::matching::Surfel;
 use crate::slam::submap::Submap;
-use crate::slam::tiles::{CELL, Tiles};
+use crate::slam::tiles::Tiles;
 use crate::slam::types::MapId;
 
 /// The walls around one place are taken from this many submaps, and one more for each square metre.

@@ -2,11 +2,11 @@
 
 use super::view::{End, Ray, View};
 use crate::geometry::{Outline, Point, Vector};
-use crate::grid::Cell;
+use crate::grid::{CELL, Cell};
 use crate::slam::estimate::{Node, Rigid, turned};
 use crate::slam::matching::{Cloud, Surfel};
 use crate::slam::submap::{Floor, HIT, MISS, SUREST_WALL, Submap, evidence};
-use crate::slam::tiles::{CELL, Tiles, cell_of, centre_of};
+use crate::slam::tiles::{Tiles, cell_of, centre_of};
 
 const SUREST_FLOOR: u8 = SUREST_WALL + HIT;
 /// Metres. A beam erases nothing this near to a wall that the same scan sees, so noise and
