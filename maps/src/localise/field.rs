@@ -1,7 +1,7 @@
 //! How likely a map makes it that a robot sees a wall, or floor, at each place.
 
 use super::patch::Patch;
-use super::sensor_model::square;
+use super::raster::square;
 use super::sifting::{Guess, effective_count, weights};
 use super::surface::thin;
 use crate::geometry::{Body, Map, Point, Pose, Vector};

@@ -14,7 +14,7 @@ use rand_pcg::Pcg64Mcg;
 use super::align::worst_sigma;
 use super::correlate::{self, STEP, is_same_place, turn_step};
 use super::field::{Field, SPACING};
-use super::sensor_model::covering;
+use super::raster::covering;
 use super::sifting::weights;
 use super::surface::principal_axes;
 use super::trail::{Course, Trail, resample, shaken};

@@ -4,11 +4,12 @@ use super::align::{settle, variances, worst_sigma};
 use super::belief::Belief;
 use super::field::{Evidence, Field};
 use super::patch::Patch;
+use super::raster::covering;
 use super::reading::Reading;
-use super::reference::{Reference, Surroundings};
-use super::sensor_model::covering;
+use super::reference::Reference;
 use super::sifting::Guess;
 use super::sonar_model::SonarModel;
+use super::surroundings::Surroundings;
 
 /// With less blur than this many metres, each reading is nearest to the wall that it came from.
 pub(super) const SHARP: f64 = 0.06;

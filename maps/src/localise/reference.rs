@@ -1,15 +1,13 @@
 //! The walls around a robot, and how its readings lie on them.
 
-use std::sync::Arc;
-
 use nalgebra::Matrix3;
 
 use super::align::{Equations, robust_weight, settle, variances};
-use super::belief::Belief;
 use super::patch::Patch;
+use super::raster::is_open_around;
 use super::reading::Reading;
-use super::sensor_model::square;
 use super::surface::{Facet, Surface, thin};
+use super::surroundings::{Face, Surroundings};
 use crate::geometry::{Map, Point, Pose, Vector};
 use crate::grid::OccupancyGrid;
 
@@ -17,39 +15,6 @@ use crate::grid::OccupancyGrid;
 const WALL_SIGMA: f64 = 0.012;
 /// How well the edge of a sonar's cone is known, in radians.
 const EDGE_SIGMA: f64 = 3_f64.to_radians();
-
-/// A piece of wall that a lidar drew.
-#[derive(Clone, Copy)]
-pub(crate) struct Face {
-    pub facet: Facet<Map>,
-    /// A unit vector towards the side that it was seen from.
-    facing: Vector,
-}
-
-impl Face {
-    pub fn new(point: Point<Map>, facing: Vector, is_flat: bool) -> Self {
-        Self { facet: Facet { point, normal: is_flat.then_some(facing) }, facing }
-    }
-}
-
-/// What the map holds around a robot.
-#[derive(Clone, Default)]
-pub(crate) struct Surroundings {
-    /// All of the robot's map, unless it has only been placed there by a hint.
-    pub grid: Option<Arc<OccupancyGrid>>,
-    /// Or else that map, and the standard deviation of the guess at its place there, in metres.
-    pub guessed: Option<(Arc<OccupancyGrid>, f64)>,
-    /// The part of `grid` that lidars drew, or that was loaded from a file.
-    pub survey: Option<Arc<OccupancyGrid>>,
-    /// The walls of that part nearby.
-    pub walls: Vec<Face>,
-    /// The patches nearby, oldest first.
-    pub patches: Vec<(Pose<Map>, Arc<Patch>)>,
-    /// The middle and radius of each other robot.
-    pub teammates: Vec<(Point<Map>, f64)>,
-    /// The same for where robots may be whose places in this map are not known yet.
-    pub strangers: Vec<(Point<Map>, f64)>,
-}
 
 /// The walls that face a robot.
 pub(crate) struct Reference {
@@ -65,32 +30,6 @@ pub(crate) struct Reference {
 pub(crate) struct Agreement {
     pub with: f64,
     pub against: f64,
-}
-
-impl Surroundings {
-    /// Whether `reading`, taken from where `belief` has it, may have come from another robot.
-    pub fn may_be_a_teammate(&self, reading: &Reading, belief: &Belief) -> bool {
-        /// Metres that a teammate may have driven since its place was noted.
-        const STRIDE: f64 = 0.7;
-        let (origin, end) = (belief.pose * reading.origin, belief.pose * reading.end());
-        let (grid, doubt) = match &self.guessed {
-            Some((grid, sigma)) => (Some(&**grid), *sigma),
-            None => (self.grid.as_deref(), belief.blur()),
-        };
-        let blur = reading.range * reading.half_width() + 0.08;
-        let slack = blur + (1.5 * doubt - 0.08).clamp(0.0, 0.25);
-        let is_near = |more: f64| {
-            self.teammates.iter().any(|&(middle, radius)| {
-                end.distance(middle) < radius + slack + more
-                    && reading.range < origin.distance(middle) + radius + more
-            })
-        };
-        let is_open = |grid: &OccupancyGrid| {
-            let mut cells = square(grid.layout(), end, blur + 0.07);
-            cells.all(|cell| grid.get(cell).is_some_and(|cell| cell.is_free()))
-        };
-        reading.range.is_finite() && (is_near(0.0) || is_near(STRIDE) && grid.is_some_and(is_open))
-    }
 }
 
 impl Reference {
@@ -268,11 +207,9 @@ impl Reference {
         let marks = thin(patch.marks.iter().map(|mark| pose * mark.facet.point), 0.1);
         let distance = |point| self.surface.squared_distance(point).sqrt();
         let on_walls = marks.iter().filter(|&&point| distance(point) < 0.08).count();
-        let is_open = |point| {
-            square(grid.layout(), point, 0.1)
-                .all(|cell| grid.get(cell).is_some_and(|cell| cell.is_free()))
-        };
-        let adrift = marks.iter().filter(|&&point| distance(point) > 0.15 && is_open(point));
+        let adrift = marks
+            .iter()
+            .filter(|&&point| distance(point) > 0.15 && is_open_around(grid, point, 0.1));
         let pierced = readings.iter().filter_map(|reading| self.pierced_wall(grid, reading, pose));
         let against = adrift.count() + thin(pierced, 0.1).len();
         Agreement { with: on_walls as f64, against: against as f64 }

@@ -12,7 +12,8 @@ use super::belief::Belief;
 use super::matching::{Matching, SHARP};
 use super::patch::{Patch, WIDEST_GIRTH};
 use super::reading::{Reading, is_all_round};
-use super::reference::{Agreement, Reference, Surroundings};
+use super::reference::{Agreement, Reference};
+use super::surroundings::Surroundings;
 use crate::geometry::{Body, Map, Odom, Outline, Point, Pose, Timestamp};
 use crate::sensing::{OdometryNoise, Scan};
 
