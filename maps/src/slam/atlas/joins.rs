@@ -1,11 +1,11 @@
-//! Joining maps, parting them again, and the hints that wait for a join.
+//! Joining maps, and parting them again.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Atlas, Chain, EdgeKind, Members, Record};
+use super::{Atlas, Chain, EdgeKind, Link, Members, Record};
 use crate::slam::estimate::{Estimate, Rigid};
 use crate::slam::matching::Agreement;
 use crate::slam::types::{Anchor, Event, MapId, Merge, MergeId, NodeId, UnknownMerge};
@@ -15,8 +15,6 @@ const FATAL_DOUBT: i8 = 3;
 /// The most confirmations that count against later contradictions. Without any, a good merge would
 /// sooner or later fall to a run of bad luck.
 const MOST_CREDIT: i8 = 9;
-/// Metres within which robots would soon meet, so that it is safer to have them in one map.
-const CLOSE: f64 = 4.0;
 
 /// What ties the chains into maps.
 #[derive(Default, Serialize, Deserialize)]
@@ -39,18 +37,6 @@ pub(super) struct Join {
     doubt: i8,
 }
 
-/// Where a node lies as seen from one in another map.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Link {
-    pub from: NodeId,
-    pub to: NodeId,
-    pub step: Estimate,
-    /// Whether an operator said so. Otherwise it is where a robot was before it was lost.
-    pub stated: bool,
-    /// Whether it spans so little that it is worth acting on even if no walls confirm it.
-    pub close: bool,
-}
-
 /// Why two maps are joined.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cause {
@@ -59,41 +45,6 @@ pub(crate) struct Cause {
 }
 
 impl Atlas {
-    /// Records that `to` lies at `step` from `from`: as an edge if they are in one map, or else as
-    /// a link that guides the search for their merge. Returns whether it made an edge.
-    pub fn relate(&mut self, from: Anchor, to: Anchor, step: Estimate, stated: bool) -> bool {
-        self.link_between(from, to, step, stated).is_some_and(|link| self.enter(link))
-    }
-
-    fn enter(&mut self, link: Link) -> bool {
-        let in_one_map = self.map_of(link.from) == self.map_of(link.to);
-        if in_one_map {
-            self.connect(link.from, link.to, EdgeKind::Fix, link.step);
-        } else {
-            self.ties.links.retain(|other| (other.from, other.to) != (link.from, link.to));
-            self.ties.links.push(link);
-            self.unsaved.insert(Record::Ties);
-        }
-        in_one_map
-    }
-
-    pub fn links(&self) -> &[Link] {
-        &self.ties.links
-    }
-
-    /// The maps that links lead to from `map`, directly or not, and `map` itself.
-    pub fn linked_to(&self, map: MapId) -> BTreeSet<MapId> {
-        connected(
-            map,
-            self.ties.links.iter().map(|link| [link.from, link.to].map(|id| self.map_of(id))),
-        )
-    }
-
-    pub fn drop_links(&mut self, is_dropped: impl Fn(&Link) -> bool) {
-        self.ties.links.retain(|link| !is_dropped(link));
-        self.unsaved.insert(Record::Ties);
-    }
-
     /// Puts `own`, in a short-sighted robot's map, at `place` in another, which keeps its frame.
     /// The share `score` of their walls agreed, which makes `overlap` metres.
     pub fn attach(
@@ -195,14 +146,6 @@ impl Atlas {
             }
             _ => false,
         })
-    }
-
-    fn link_between(&self, from: Anchor, to: Anchor, step: Estimate, stated: bool) -> Option<Link> {
-        let (from, to) = (self.follow(from)?, self.follow(to)?);
-        let close = step.pose.position().coords().norm() < CLOSE;
-        let step =
-            Estimate::exact(from.offset).then(&step).then(&Estimate::exact(to.offset.inverse()));
-        step.is_finite().then_some(Link { from: from.node, to: to.node, step, stated, close })
     }
 
     /// Moves the map of `link.to` into that of `link.from`.
@@ -322,7 +265,8 @@ impl Atlas {
     }
 }
 
-fn connected(start: MapId, pairs: impl Iterator<Item = [MapId; 2]>) -> BTreeSet<MapId> {
+/// `start`, and all that `pairs` lead to from it.
+pub(super) fn connected(start: MapId, pairs: impl Iterator<Item = [MapId; 2]>) -> BTreeSet<MapId> {
     let pairs: BTreeSet<_> = pairs.flat_map(|[a, b]| [(a, b), (b, a)]).collect();
     let (mut found, mut open) = (BTreeSet::from([start]), vec![start]);
     while let Some(id) = open.pop() {

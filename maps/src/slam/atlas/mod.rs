@@ -4,6 +4,7 @@
 //! together, and a map is a set of joined chains, in the frame of the one that it is named after.
 
 mod joins;
+mod links;
 mod reach;
 mod records;
 mod retire;
@@ -12,7 +13,8 @@ mod sketches;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-pub(super) use joins::{Cause, Link};
+pub(super) use joins::Cause;
+pub(super) use links::Link;
 pub(super) use reach::Reached;
 use serde::{Deserialize, Serialize};
 pub(super) use sketches::Sketch;

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::anchoring::{move_root, shifted, tied_nearby};
 use super::quest::{Clue, Quest, Standing};
 use super::robot::HINT_AGREES;
 use super::stops::{Amendment, Drawing, Key, Move};
 use super::survey::Survey;
-use super::{Context, ShortSighted, move_root, shifted, tied_nearby};
+use super::{Context, ShortSighted};
 use crate::geometry::{Map, Point, Pose};
 use crate::grid::OccupancyGrid;
 use crate::localise::{Backdrop, Chart, Found, Lead, Patch, SensorModel, Trail, Verdict};

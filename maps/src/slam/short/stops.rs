@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::retied;
+use super::anchoring::retied;
 use crate::geometry::{Body, Map, Point, Pose};
 use crate::grid::Grid;
 use crate::localise::{Backdrop, Patch, SensorModel};

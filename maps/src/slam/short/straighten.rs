@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use nalgebra::Matrix3;
 
+use super::anchoring::{move_root, retied, shifted, tied_nearby};
 use super::stops::{Drawing, Key, Move};
 use super::survey::Survey;
-use super::{Context, ShortSighted, move_root, retied, shifted, tied_nearby};
+use super::{Context, ShortSighted};
 use crate::geometry::{Body, Map, Pose};
 use crate::grid::OccupancyGrid;
 use crate::localise::{Backdrop, Patch, Reference, SensorModel};

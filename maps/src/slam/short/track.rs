@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::anchoring::{move_root, tied_nearby};
 use super::robot::Robot;
 use super::stops::{Drawing, Fix, Stop, show_draft};
 use super::survey::Survey;
-use super::{Context, ShortSighted, move_root, tied_nearby};
+use super::{Context, ShortSighted};
 use crate::geometry::{Map, Odom, Point, Pose};
 use crate::grid::OccupancyGrid;
 use crate::localise::{Backdrop, Input, Placed, SensorModel, Surroundings, Tracker};
