@@ -81,6 +81,11 @@ pub(crate) fn twist(pose: Rigid) -> Vector3<f64> {
     Vector3::new(along * pose.x() + half * pose.y(), along * pose.y() - half * pose.x(), 2.0 * half)
 }
 
+/// The most metres by which `step` moves a wall that is 5 m away.
+pub(crate) fn displacement(step: Rigid) -> f64 {
+    step.position().coords().norm() + 5.0 * step.heading().abs()
+}
+
 /// A covariance along the axes of the frame that `pose` places, along those of its parent.
 pub(crate) fn carried(covariance: &Matrix3<f64>, pose: Rigid) -> Matrix3<f64> {
     let (cos, sin) = (pose.direction().x, pose.direction().y);

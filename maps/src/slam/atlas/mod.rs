@@ -19,7 +19,7 @@ pub(super) use reach::Reached;
 use serde::{Deserialize, Serialize};
 pub(super) use sketches::Sketch;
 
-use super::estimate::{Estimate, Rigid};
+use super::estimate::{Estimate, Rigid, displacement};
 use super::rota::Rota;
 use super::submap::Submap;
 
@@ -186,9 +186,10 @@ impl Atlas {
     }
 
     pub fn set_pose(&mut self, id: NodeId, pose: Rigid) {
+        /// A move of fewer metres than this need not be stored at once.
         const SLIGHT: f64 = 0.05;
         let step = std::mem::replace(&mut self.live_mut(id).pose, pose).to(pose);
-        match step.position().coords().norm() + 5.0 * step.heading().abs() < SLIGHT {
+        match displacement(step) < SLIGHT {
             true => self.drafts.insert(Record::Node(id)),
             false => _ = self.unsaved.insert(Record::Node(id)),
         }
@@ -297,6 +298,11 @@ impl Atlas {
     pub fn resolve(&self, anchor: Anchor) -> Option<(MapId, Pose<Map>)> {
         let Anchor { node, offset } = self.follow(anchor)?;
         Some((self.map_of(node), (self.vertex(node).pose * offset).cast()))
+    }
+
+    /// The pose of `anchor`, if it is in `map`.
+    pub fn resolve_in(&self, map: MapId, anchor: Anchor) -> Option<Pose<Map>> {
+        self.resolve(anchor).and_then(|(found, pose)| (found == map).then_some(pose))
     }
 
     /// Ties `pose` to the nearest node; to one that has seen the place, if there is one.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use crate::slam::atlas::{Atlas, EdgeKind};
-use crate::slam::estimate::Rigid;
+use crate::slam::estimate::{Rigid, displacement};
 use crate::slam::graph::{Constraint, Problem};
 use crate::slam::types::{MapId, NodeId};
 
@@ -94,7 +94,7 @@ impl Done {
                 continue;
             };
             let change = atlas.vertex(id).pose.to(pose);
-            if change.position().coords().norm() + 5.0 * change.heading().abs() < 2e-4 {
+            if displacement(change) < 2e-4 {
                 continue;
             }
             // Nodes that were added meanwhile go along.

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::slam::estimate::Rigid;
-use crate::slam::tiles::{CELL, TileId};
+use crate::grid::CELL;
+use crate::slam::estimate::{Rigid, displacement};
+use crate::slam::tiles::TileId;
 
 /// A submap is painted again once its walls have moved this many metres.
 const TOLERANCE: f64 = CELL / 2.0;
@@ -18,9 +19,7 @@ pub(super) struct Placed<T> {
 
 impl<T> Placed<T> {
     pub fn is_current(&self, pose: Rigid, content: &Arc<T>) -> bool {
-        let shift = self.pose.to(pose);
-        Arc::ptr_eq(&self.content, content)
-            && shift.position().coords().norm() + 5.0 * shift.heading().abs() < TOLERANCE
+        Arc::ptr_eq(&self.content, content) && displacement(self.pose.to(pose)) < TOLERANCE
     }
 
     pub fn among<'a>(&'a self, chosen: &'a BTreeSet<TileId>) -> impl Iterator<Item = TileId> {

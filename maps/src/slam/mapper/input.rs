@@ -1,8 +1,6 @@
 //! What robots and operators tell the mapper. Input that names no robot, or whose numbers are not
 //! finite, is ignored.
 
-use std::sync::Arc;
-
 use super::{Mapper, Member, Phase};
 use crate::geometry::{Body, Odom, Pose, Timestamp};
 use crate::sensing::{MAX_BEAMS, Scan, SensorKind};
@@ -28,13 +26,7 @@ impl Mapper {
         let known = self.members.iter().position(|member| member.model.name == model.name);
         let id = RobotId(known.unwrap_or(self.members.len()) as u32);
         let start_hint = known.and_then(|index| self.members[index].start_hint);
-        let member = Member {
-            outline: Arc::new(model.outline.clone()),
-            model,
-            start_hint,
-            stored: None,
-            clock_offset: 0.0,
-        };
+        let member = Member::new(model, start_hint);
         match known {
             Some(index) => self.members[index] = member,
             None => self.members.push(member),
@@ -205,7 +197,7 @@ impl Mapper {
                 let member = &mut self.members[robot.0 as usize];
                 (member.start_hint, member.stored) = (Some(hint), None);
                 if !self.lidars.contains_key(&robot) {
-                    self.short.hint_start(robot, other.then(pose), &mut self.atlas);
+                    self.short.hint_start(robot, other.then(pose), &self.atlas);
                 } else if self.atlas.map_of(other.node) != self.atlas.map_of(start.node) {
                     self.atlas.relate(other, start, rough(pose.cast()), true);
                 }

@@ -62,6 +62,13 @@ struct Member {
     clock_offset: f64,
 }
 
+impl Member {
+    fn new(model: RobotModel, start_hint: Option<Hint>) -> Self {
+        let outline = Arc::new(model.outline.clone());
+        Self { model, outline, start_hint, stored: None, clock_offset: 0.0 }
+    }
+}
+
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Phase {
     #[default]

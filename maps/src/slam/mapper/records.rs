@@ -1,7 +1,5 @@
 //! Storing a mapper as key-value records, and reading it back.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::{Mapper, Member, Phase};
@@ -67,14 +65,9 @@ impl Mapper {
             {
                 return Err(damaged(format!("robot/{index}")));
             }
-            let outline = Arc::new(model.outline.clone());
-            mapper.members.push(Member {
-                model,
-                outline,
-                start_hint,
-                stored: Some(last_known),
-                clock_offset: 0.0,
-            });
+            mapper
+                .members
+                .push(Member { stored: Some(last_known), ..Member::new(model, start_hint) });
             mapper.enlist(RobotId(index), last_known);
         }
         for map in mapper.atlas.maps() {

@@ -139,7 +139,7 @@ impl ShortSighted {
     }
 
     /// The robot started at about `place`. It comes once both robots have reported odometry.
-    pub fn hint_start(&mut self, id: RobotId, place: Anchor, atlas: &mut Atlas) {
+    pub fn hint_start(&mut self, id: RobotId, place: Anchor, atlas: &Atlas) {
         if let Some((robot, start)) = self.robots.get_mut(&id).zip(atlas.start_of(id)) {
             robot.follow(start, place);
         }
@@ -318,7 +318,7 @@ impl ShortSighted {
             if keys[0].0 != id && !self.robots.get(&keys[0].0).is_some_and(Robot::is_on_trust) {
                 stops.extend(keys.iter().filter_map(|&key| {
                     let stop = self.stops.get(key)?;
-                    let (_, pose) = context.atlas.resolve(stop.place).filter(|it| it.0 == map)?;
+                    let pose = context.atlas.resolve_in(map, stop.place)?;
                     Some((key, pose, stop))
                 }));
             }

@@ -156,7 +156,7 @@ impl ShortSighted {
         let (atlas, robot) = (context.atlas, self.robots.get_mut(&id)?);
         let (quest, root, radius) = (robot.quest, robot.root?, robot.radius);
         let (map, here) = atlas.resolve(robot.place?)?;
-        let (_, root_pose) = atlas.resolve(root).filter(|&(found, _)| found == map)?;
+        let root_pose = atlas.resolve_in(map, root)?;
         let is_on_trust = quest.standing == Standing::OnTrust;
         if quest.is_lost && robot.waking.is_some() && !self.is_finishing {
             return None;
@@ -237,7 +237,7 @@ impl ShortSighted {
             return;
         };
         let is_current = robot.root == Some(root)
-            && atlas.resolve(root).is_some_and(|(now, _)| now == map)
+            && atlas.resolve_in(map, root).is_some()
             && robot.quest.standing != Standing::Parted
             && (map == target) == (robot.quest.standing == Standing::OnTrust);
         if !is_current {

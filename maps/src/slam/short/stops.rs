@@ -185,7 +185,7 @@ impl Stops {
         atlas: &Atlas,
     ) -> impl DoubleEndedIterator<Item = (Key, Pose<Map>, &Stop)> {
         self.by_robot.get(&robot).into_iter().flatten().filter_map(move |(&number, stop)| {
-            let (_, pose) = atlas.resolve(stop.place).filter(|&(found, _)| found == map)?;
+            let pose = atlas.resolve_in(map, stop.place)?;
             Some(((robot, number), pose, stop))
         })
     }

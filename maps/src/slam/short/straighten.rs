@@ -179,7 +179,7 @@ impl ShortSighted {
         let around = self.stops_around(id, (map, here.position()), FURTHEST_STOP, context);
         let entries = around.into_iter().map(|(key, pose, stop)| {
             let fix = stop.fix.and_then(|fix| {
-                let (_, pose) = atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
+                let pose = atlas.resolve_in(map, fix.place)?;
                 Some((pose, information(fix.sigma_m.hypot(0.02), fix.sigma_rad.hypot(0.02))))
             });
             Entry { key, pose, patch: stop.patch.clone(), since: stop.since, fix, is_held: false }

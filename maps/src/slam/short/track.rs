@@ -102,7 +102,7 @@ impl ShortSighted {
         let trusted_to = robot.is_on_trust().then_some(robot.guess_sigma.0);
         let is_foreign = robot.foreign_fix(context.atlas).is_some();
         let fix = robot.fix.take_if(|_| !is_foreign).and_then(|(odometry, fix)| {
-            let (_, pose) = context.atlas.resolve(fix.place).filter(|&(found, _)| found == map)?;
+            let pose = context.atlas.resolve_in(map, fix.place)?;
             Some((fix, pose * odometry.inverse()))
         });
         let (inputs, rows) = (std::mem::take(&mut robot.waiting), robot.trajectory.len());
@@ -262,8 +262,8 @@ impl Robot {
 
     fn join_by_fix(&mut self, atlas: &mut Atlas) {
         let Some((root, place)) = self.foreign_fix(atlas) else { return };
-        match atlas.resolve(place).filter(|&(map, _)| map == atlas.map_of(root.node)) {
-            Some((_, pose)) => move_root(root, pose, atlas),
+        match atlas.resolve_in(atlas.map_of(root.node), place) {
+            Some(pose) => move_root(root, pose, atlas),
             None => atlas.attach(root, place, (0.0, 0.0), true),
         }
         if std::mem::take(&mut self.quest).is_lost {
