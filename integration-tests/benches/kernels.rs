@@ -10,6 +10,7 @@ use fleet_emulators::Noise;
 use fleet_integration_tests::load::{Muster, Recording, Sensing, Venue};
 use fleet_maps::geometry::{Body, Map, Outline, Point, Pose, Timestamp};
 use fleet_maps::sensing::{Beam, OdometryNoise, RangeSensor, Scan, SensorKind};
+use fleet_maps::slam::ConstraintKind::{Closure, Step};
 use fleet_maps::slam::{Mapper, PoseGraph, RobotModel};
 use fleet_proto::v1::report::Kind;
 
@@ -81,10 +82,12 @@ fn optimisation(criterion: &mut Criterion) {
     };
     let mut graph = PoseGraph::new(SIDE * SIDE);
     for to in 1..SIDE * SIDE {
-        graph.add_step(to - 1, to, measure(to - 1, to), INFORMATION).expect("the step is sound");
+        graph.add(Step, to - 1, to, measure(to - 1, to), INFORMATION).expect("the step is sound");
         if to >= SIDE && to % 5 == 4 {
             let from = to - 2 * (to % SIDE) - 1;
-            graph.add_closure(from, to, measure(from, to), INFORMATION).expect("so is the closure");
+            graph
+                .add(Closure, from, to, measure(from, to), INFORMATION)
+                .expect("so is the closure");
         }
     }
     let mut group = criterion.benchmark_group("optimisation");

@@ -23,7 +23,7 @@ mod tracking;
 mod types;
 mod vicinity;
 
-pub use graph::{BadConstraint, PoseGraph, Solution};
+pub use graph::{BadConstraint, ConstraintKind, PoseGraph, Solution};
 pub use mapper::Mapper;
 pub use task::{Outcome, Task};
 pub use types::{

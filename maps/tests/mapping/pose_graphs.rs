@@ -3,6 +3,7 @@
 use std::io::Read;
 
 use fleet_maps::geometry::{Body, Map, Pose};
+use fleet_maps::slam::ConstraintKind::{Closure, Step};
 use fleet_maps::slam::{BadConstraint, PoseGraph, Solution};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
@@ -55,12 +56,8 @@ fn pose_count(edges: &[Edge]) -> usize {
 fn solve(edges: &[Edge], doubt_closures: bool) -> Solution {
     let mut graph = PoseGraph::new(pose_count(edges));
     for edge in edges {
-        let add = if doubt_closures && edge.is_closure() {
-            PoseGraph::add_closure
-        } else {
-            PoseGraph::add_step
-        };
-        add(&mut graph, edge.from, edge.to, edge.pose, edge.information).unwrap();
+        let kind = if doubt_closures && edge.is_closure() { Closure } else { Step };
+        graph.add(kind, edge.from, edge.to, edge.pose, edge.information).unwrap();
     }
     graph.solve()
 }
@@ -117,12 +114,12 @@ fn three_noisy_laps_of_a_circle_come_out_round_despite_false_closures() {
 fn constraints_that_make_no_sense_are_refused() {
     let mut graph = PoseGraph::new(2);
     let unit = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-    assert_eq!(graph.add_step(0, 2, Pose::identity(), unit), Err(BadConstraint::Ends));
+    assert_eq!(graph.add(Step, 0, 2, Pose::identity(), unit), Err(BadConstraint::Ends));
     assert_eq!(
-        graph.add_step(0, 1, Pose::new(f64::NAN, 0.0, 0.0), unit),
+        graph.add(Step, 0, 1, Pose::new(f64::NAN, 0.0, 0.0), unit),
         Err(BadConstraint::Values)
     );
-    assert_eq!(graph.add_step(0, 1, Pose::identity(), [[0.0; 3]; 3]), Err(BadConstraint::Values));
+    assert_eq!(graph.add(Step, 0, 1, Pose::identity(), [[0.0; 3]; 3]), Err(BadConstraint::Values));
     assert!(PoseGraph::new(0).solve().poses.is_empty());
 }
 

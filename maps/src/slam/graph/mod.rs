@@ -15,13 +15,14 @@ const PRECISION: f64 = 1e-9;
 ///
 /// ```
 /// use fleet_maps::geometry::Pose;
+/// use fleet_maps::slam::ConstraintKind::{Closure, Step};
 /// use fleet_maps::slam::PoseGraph;
 ///
 /// let unit = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 /// let mut graph = PoseGraph::new(3);
-/// graph.add_step(0, 1, Pose::new(1.0, 0.0, 0.0), unit)?;
-/// graph.add_step(1, 2, Pose::new(1.0, 0.0, 0.0), unit)?;
-/// graph.add_closure(0, 2, Pose::new(2.3, 0.0, 0.0), unit)?;
+/// graph.add(Step, 0, 1, Pose::new(1.0, 0.0, 0.0), unit)?;
+/// graph.add(Step, 1, 2, Pose::new(1.0, 0.0, 0.0), unit)?;
+/// graph.add(Closure, 0, 2, Pose::new(2.3, 0.0, 0.0), unit)?;
 /// assert!((graph.solve().poses[2].x() - 2.2).abs() < 1e-6);
 /// # Ok::<(), fleet_maps::slam::BadConstraint>(())
 /// ```
@@ -29,6 +30,16 @@ const PRECISION: f64 = 1e-9;
 pub struct PoseGraph {
     poses: usize,
     constraints: Vec<Constraint>,
+}
+
+/// How far a constraint of a [`PoseGraph`] is to be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ConstraintKind {
+    /// It is surely no blunder, as with odometry, and is always kept.
+    Step,
+    /// It may be false, as a loop closure may, and is rejected if the others deny it.
+    Closure,
 }
 
 /// The poses that fit a [`PoseGraph`] best.
@@ -61,27 +72,25 @@ impl PoseGraph {
         Self { poses, constraints: Vec::new() }
     }
 
-    /// Adds a measurement of pose `to` from pose `from` that is surely no blunder, such as
-    /// odometry. `information` is the inverse covariance of x, y and heading, as in g2o.
-    pub fn add_step(
+    /// Adds a measurement of pose `to` from pose `from`. `information` is the inverse covariance of
+    /// x, y and heading, as in g2o.
+    pub fn add(
         &mut self,
+        kind: ConstraintKind,
         from: usize,
         to: usize,
         pose: Pose<Body>,
         information: [[f64; 3]; 3],
     ) -> Result<(), BadConstraint> {
-        self.add([from, to], pose, information.into(), false)
-    }
-
-    /// Adds a measurement like [`add_step`](Self::add_step), but one that may be false.
-    pub fn add_closure(
-        &mut self,
-        from: usize,
-        to: usize,
-        pose: Pose<Body>,
-        information: [[f64; 3]; 3],
-    ) -> Result<(), BadConstraint> {
-        self.add([from, to], pose, information.into(), true)
+        let (information, doubted) = (Matrix3::from(information), kind == ConstraintKind::Closure);
+        if from == to || from.max(to) >= self.poses {
+            return Err(BadConstraint::Ends);
+        }
+        if !pose.is_finite() || !information.sum().is_finite() || information.cholesky().is_none() {
+            return Err(BadConstraint::Values);
+        }
+        self.constraints.push(Constraint { from, to, pose: pose.cast(), information, doubted });
+        Ok(())
     }
 
     /// Rejects the false closures, and finds the least squares of the rest.
@@ -115,22 +124,5 @@ impl PoseGraph {
             poses: problem.poses.into_iter().map(Pose::cast).collect(),
             rejected: (0..believed.len()).filter(|&index| !believed[index]).collect(),
         }
-    }
-
-    fn add(
-        &mut self,
-        [from, to]: [usize; 2],
-        pose: Pose<Body>,
-        information: Matrix3<f64>,
-        doubted: bool,
-    ) -> Result<(), BadConstraint> {
-        if from == to || from.max(to) >= self.poses {
-            return Err(BadConstraint::Ends);
-        }
-        if !pose.is_finite() || !information.sum().is_finite() || information.cholesky().is_none() {
-            return Err(BadConstraint::Values);
-        }
-        self.constraints.push(Constraint { from, to, pose: pose.cast(), information, doubted });
-        Ok(())
     }
 }
