@@ -124,6 +124,15 @@ fn constraints_that_make_no_sense_are_refused() {
 }
 
 #[test]
+fn an_information_matrix_that_lacks_a_triangle_is_refused() {
+    let add = |information| PoseGraph::new(2).add(Step, 0, 1, Pose::identity(), information);
+    let with = |above, below| [[2.0, above, 0.0], [below, 2.0, 0.0], [0.0, 0.0, 1.0]];
+    assert_eq!(add(with(1.0, 0.0)), Err(BadConstraint::Values));
+    assert_eq!(add(with(0.0, 1.0)), Err(BadConstraint::Values));
+    assert_eq!(add(with(1.0, 1.0 + 1e-12)), Ok(()));
+}
+
+#[test]
 #[ignore = "needs FLEET_DATA"]
 fn published_graphs_reach_their_least_chi_squared() {
     for (name, least) in PUBLISHED {

@@ -62,7 +62,9 @@ pub enum BadConstraint {
     #[error("a constraint must join two different poses of the graph")]
     Ends,
     /// Its numbers make no sense.
-    #[error("a constraint needs a finite pose and a positive definite information matrix")]
+    #[error(
+        "a constraint needs a finite pose and a symmetric, positive definite information matrix"
+    )]
     Values,
 }
 
@@ -73,7 +75,7 @@ impl PoseGraph {
     }
 
     /// Adds a measurement of pose `to` from pose `from`. `information` is the inverse covariance of
-    /// x, y and heading, as in g2o.
+    /// x, y and heading, as in g2o but with both of its triangles filled in.
     pub fn add(
         &mut self,
         kind: ConstraintKind,
@@ -86,7 +88,7 @@ impl PoseGraph {
         if from == to || from.max(to) >= self.poses {
             return Err(BadConstraint::Ends);
         }
-        if !pose.is_finite() || !information.sum().is_finite() || information.cholesky().is_none() {
+        if !pose.is_finite() || !is_information(&information) {
             return Err(BadConstraint::Values);
         }
         self.constraints.push(Constraint { from, to, pose: pose.cast(), information, doubted });
@@ -125,4 +127,12 @@ impl PoseGraph {
             rejected: (0..believed.len()).filter(|&index| !believed[index]).collect(),
         }
     }
+}
+
+/// Whether `matrix` is symmetric, but for rounding, and positive definite.
+fn is_information(matrix: &Matrix3<f64>) -> bool {
+    // Cholesky's method reads one triangle, and would pass a matrix that lacks the other.
+    matrix.sum().is_finite()
+        && (matrix - matrix.transpose()).amax() <= 1e-6 * matrix.amax()
+        && matrix.cholesky().is_some()
 }
