@@ -88,8 +88,13 @@ impl Roadmap {
     pub(super) fn near(&self, centre: Point<Map>, radius: f64) -> impl Iterator<Item = Spot> {
         let layout = self.spots.layout();
         let (middle, blocks) = (layout.cell(centre), (radius / layout.resolution()).ceil() as i32);
-        (-blocks..=blocks)
-            .flat_map(move |dy| (-blocks..=blocks).map(move |dx| middle.offset(dx, dy)))
+        // Only blocks on the map are visited, so that no radius costs more than the whole of that.
+        let span = |middle: i32, count: usize| {
+            middle.saturating_sub(blocks).max(0)
+                ..=middle.saturating_add(blocks).min(count as i32 - 1)
+        };
+        let (columns, rows) = (span(middle.x, layout.width()), span(middle.y, layout.height()));
+        rows.flat_map(move |y| columns.clone().map(move |x| Cell::new(x, y)))
             .filter_map(|block| self.spot(layout.index(block)?).copied())
             .filter(move |spot| (spot.position - centre).norm_squared() <= radius * radius)
     }

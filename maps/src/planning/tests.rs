@@ -86,6 +86,16 @@ fn a_robot_against_a_wall_can_leave_it() {
 }
 
 #[test]
+fn with_no_limit_on_the_tolerance_a_route_ends_as_near_to_its_goal_as_it_can() {
+    let terrain = Terrain::new(rooms(&[]), &[]);
+    assert_eq!(terrain.spots_near(Point::ORIGIN, f64::INFINITY).count(), terrain.spot_count());
+    let planner = Planner::new(&terrain, square(0.3), Pose::new(2.0, 3.0, 0.0), &[]);
+    let in_the_wall = Point::new(0.02, 3.0);
+    let route = planner.route_to(in_the_wall, f64::INFINITY).unwrap();
+    assert!(route.goal().distance(in_the_wall) < 0.6, "{:?}", route.goal());
+}
+
+#[test]
 fn a_short_sighted_robot_keeps_to_the_walls() {
     let terrain = Terrain::new(rooms(&[]), &[]);
     let traveller = Traveller { wall_reach: Some(0.55), follows_curves: false, ..square(0.2) };
