@@ -29,7 +29,8 @@ pub struct RangeSensor {
     pub min_range: f64,
     /// Metres.
     pub max_range: f64,
-    /// The full angle of one beam's cone, in radians.
+    /// The full angle of one beam's cone, in radians. Unless that is from 0 to 2π, the readings of
+    /// a sonar or an infrared sensor are ignored.
     pub beam_width: f64,
     /// The least standard deviation of a reading, in metres.
     pub noise: f64,

@@ -1,5 +1,7 @@
 //! One beam, placed in the frame of a robot.
 
+use std::f64::consts::TAU;
+
 use crate::geometry::{Body, Point, Pose, Vector};
 use crate::sensing::{RangeSensor, Scan, SensorKind};
 
@@ -21,9 +23,11 @@ pub(crate) fn rotated(vector: Vector, angle: f64) -> Vector {
 }
 
 impl Reading {
-    /// The beams of `scan`, but for those that are not numbers.
+    /// The beams of `scan`, but for those that are not numbers; none if their width is no angle.
     pub fn all(scan: &Scan) -> impl Iterator<Item = Self> {
-        let sound = scan.beams.iter().filter(|beam| beam.range > 0.0 && beam.angle.is_finite());
+        let has_width = (0.0..=TAU).contains(&scan.sensor.beam_width);
+        let beams = if has_width { scan.beams.as_slice() } else { &[] };
+        let sound = beams.iter().filter(|beam| beam.range > 0.0 && beam.angle.is_finite());
         sound.map(|beam| {
             let range = f64::from(beam.range);
             Self {
@@ -83,8 +87,27 @@ impl Reading {
 pub(crate) fn is_all_round<'a>(readings: impl Iterator<Item = &'a Reading>) -> bool {
     const SECTORS: u32 = 18;
     let sector = |reading: &Reading| {
-        let share = reading.axis.y.atan2(reading.axis.x) / std::f64::consts::TAU + 0.5;
+        let share = reading.axis.y.atan2(reading.axis.x) / TAU + 0.5;
         1_u32 << ((share * f64::from(SECTORS)) as u32 % SECTORS)
     };
     readings.map(sector).fold(0, |seen, sector| seen | sector).count_ones() >= SECTORS - 2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Timestamp;
+    use crate::sensing::Beam;
+
+    #[test]
+    fn a_cone_that_is_wider_than_a_circle_gives_no_readings() {
+        let count = |beam_width| {
+            let sensor = RangeSensor { beam_width, ..RangeSensor::new(SensorKind::Sonar, 2.0) };
+            let beams = vec![Beam { angle: 0.0, range: 1.0 }];
+            let scan =
+                Scan::new(Timestamp::ZERO, Pose::identity(), sensor, Pose::identity(), beams);
+            Reading::all(&scan).count()
+        };
+        assert_eq!([0.0, 0.5, 30.0, f64::INFINITY, f64::NAN].map(count), [1, 1, 0, 0, 0]);
+    }
 }
