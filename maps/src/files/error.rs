@@ -11,6 +11,7 @@ use super::{MAX_CELLS, MAX_SIDE, is_too_large};
 pub enum MapFileError {
     /// The file could not be opened or read.
     #[error("cannot read {}: {cause}", path.display())]
+    #[non_exhaustive]
     Unreadable {
         /// The YAML file or its image.
         path: PathBuf,
@@ -19,6 +20,7 @@ pub enum MapFileError {
     },
     /// The file could not be written.
     #[error("cannot write {}: {cause}", path.display())]
+    #[non_exhaustive]
     Unwritable {
         /// The file or its folder.
         path: PathBuf,
@@ -27,6 +29,7 @@ pub enum MapFileError {
     },
     /// The file's content is not that of a ROS map.
     #[error("{}: {reason}", path.display())]
+    #[non_exhaustive]
     Invalid {
         /// The YAML file or its image.
         path: PathBuf,
@@ -38,6 +41,7 @@ pub enum MapFileError {
         "{}: {width} × {height} cells is past the limit of {MAX_SIDE} a side and {MAX_CELLS} in all",
         path.display()
     )]
+    #[non_exhaustive]
     TooLarge {
         /// The image.
         path: PathBuf,
@@ -70,6 +74,7 @@ impl MapFileError {
 #[non_exhaustive]
 pub enum Warning {
     /// The image is not where the YAML file says, but one of that name lies beside it.
+    #[non_exhaustive]
     ImageMoved {
         /// The path as the YAML file has it.
         named: String,
@@ -79,6 +84,7 @@ pub enum Warning {
     /// The origin's yaw is NaN, as some versions of ROS's map saver wrote it. Zero was used.
     YawNotANumber,
     /// The grey that map savers write for unknown cells counts as free under this threshold.
+    #[non_exhaustive]
     UnknownGreyIsFree {
         /// The file's `free_thresh`.
         free_thresh: f32,
@@ -86,6 +92,7 @@ pub enum Warning {
         cells: usize,
     },
     /// A key that Nav2 demands is missing, and its usual value was used.
+    #[non_exhaustive]
     KeyAssumed {
         /// The missing key.
         key: &'static str,

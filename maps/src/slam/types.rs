@@ -215,6 +215,7 @@ pub struct Change {
 pub enum RestoreError {
     /// A later release wrote them.
     #[error("the stored map has format {found}, and this release reads up to {supported}")]
+    #[non_exhaustive]
     Newer {
         /// The format of the records.
         found: u8,
@@ -223,6 +224,7 @@ pub enum RestoreError {
     },
     /// A record is cut short, garbled or missing.
     #[error("the stored map's record \"{key}\" is damaged or missing")]
+    #[non_exhaustive]
     Damaged {
         /// Names the record.
         key: String,
