@@ -27,7 +27,7 @@ pub struct RangeSensor {
     pub kind: SensorKind,
     /// Metres. Anything nearer reads as about this, or not at all.
     pub min_range: f64,
-    /// Metres.
+    /// The metres up to which it gets a return.
     pub max_range: f64,
     /// The full angle of one beam's cone, in radians. Unless that is from 0 to 2π, the readings of
     /// a sonar or an infrared sensor are ignored.
@@ -39,7 +39,7 @@ pub struct RangeSensor {
 }
 
 impl RangeSensor {
-    /// A typical sensor of this kind that reaches `max_range` metres.
+    /// A typical sensor of this kind that reaches `max_range` metres. Set the fields that differ.
     pub fn new(kind: SensorKind, max_range: f64) -> Self {
         let (min_range, beam_width, noise, relative_noise) = match kind {
             SensorKind::Lidar => (0.07, 0.0, 0.01, 0.0),

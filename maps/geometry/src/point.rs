@@ -6,7 +6,7 @@ use std::ops::{Add, Sub};
 
 use serde::{Deserialize, Serialize};
 
-/// A displacement in metres.
+/// A displacement in metres. It does not say which frame it is in.
 pub type Vector = nalgebra::Vector2<f64>;
 
 /// A position in the frame `F`.

@@ -46,7 +46,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// `width` × `height` cells of `resolution` metres, whose lower left corner is at `origin`.
+    /// `width` × `height` cells of `resolution` metres, whose lower left corner is at `origin`. The
+    /// resolution must be positive and finite.
     pub fn new(origin: Pose<Map, Layout>, resolution: f64, width: usize, height: usize) -> Self {
         Self { origin, resolution, width, height }
     }
@@ -102,7 +103,7 @@ impl Layout {
         (x < self.width && y < self.height).then(|| y * self.width + x)
     }
 
-    /// The cell at this place in a row-by-row list.
+    /// The cell at this place in a row-by-row list. Panics if the grid has no columns.
     #[inline]
     pub fn cell_at(&self, index: usize) -> Cell {
         Cell::new((index % self.width) as i32, (index / self.width) as i32)

@@ -1,9 +1,12 @@
 //! Localisation and mapping for robots that see little: a sonar, or a few infrared beams.
 //!
-//! Readings are gathered into patches of wall and floor (`patch`, `echoes`, `landmarks`), which a
-//! `tracker` lays on the map around the robot and a `sensor_model` draws. A robot that is not yet
-//! in the shared map is looked for by the `finder`. The [`Mapper`](crate::slam::Mapper) runs all of
-//! this for any robot without a lidar.
+//! The [`Mapper`](crate::slam::Mapper) does this for any robot without a lidar, and draws its
+//! readings by a [`SensorModel`]. [`fit_sweep`] needs no map: it lays one look round on another, as
+//! [`sweep_points`] gives them.
+
+// Readings are gathered into patches of wall and floor (`patch`, `echoes`, `landmarks`), which a
+// `tracker` lays on the map around the robot and a `sensor_model` draws. A robot that is not yet in
+// the shared map is looked for by the `finder`.
 
 mod align;
 mod belief;

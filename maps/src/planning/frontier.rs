@@ -66,7 +66,7 @@ impl Frontier {
         frontiers
     }
 
-    /// What lies in view up to `range` metres away.
+    /// What lies in view up to `range` metres away, which must be finite.
     pub fn outlook(&self, terrain: &Terrain, range: f64) -> Outlook {
         let step = 2.0 * terrain.grid().layout().resolution();
         let mut areas = vec![0.0; (range / step).ceil() as usize + 1];
@@ -91,7 +91,8 @@ impl Frontier {
         Outlook { step, areas }
     }
 
-    /// Spots up to `range` metres away from which it can be seen. Far ones are thinned out.
+    /// Spots up to `range` metres away from which it can be seen, and which have `least_clearance`
+    /// metres of room. Far ones are thinned out.
     pub fn viewpoints(&self, terrain: &Terrain, range: f64, least_clearance: f64) -> Vec<Spot> {
         let thinned =
             |spot: &Spot| spot.position.distance(self.centre) < 1.0 || spot.index.is_multiple_of(3);

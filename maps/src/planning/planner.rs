@@ -68,7 +68,8 @@ impl<'a> Planner<'a> {
     }
 
     /// The cheapest route to `goal`, by A*. If the robot cannot stand at the goal itself, the
-    /// route ends at the nearest spot within `tolerance` metres where it can.
+    /// route ends at the nearest spot within `tolerance` metres where it can. `None` if there is
+    /// no such spot, or no way to it.
     pub fn route_to(&self, goal: Point<Map>, tolerance: f64) -> Option<Route> {
         let goal = self.standing_place(goal, tolerance)?;
         let start = self.start.position();

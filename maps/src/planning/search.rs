@@ -59,7 +59,7 @@ pub(super) struct Entry {
 }
 
 impl Reach {
-    /// The length in metres of the cheapest way to `spot`.
+    /// The length in metres of the cheapest way to `spot`; `None` if there is no way.
     pub fn length_to(&self, spot: &Spot) -> Option<f64> {
         self.visit(spot).map(|visit| visit.length.into())
     }

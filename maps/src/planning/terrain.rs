@@ -17,7 +17,8 @@ pub struct Terrain {
 }
 
 impl Terrain {
-    /// Prepares `grid`. The polygons in `keep_out` bar routes as walls do, but not sight.
+    /// Prepares `grid`. The polygons in `keep_out` bar routes as walls do, but not sight. So
+    /// does any cell with an occupancy from 1 to 99.
     pub fn new(grid: Arc<OccupancyGrid>, keep_out: &[Vec<Point<Map>>]) -> Self {
         let mut solid = grid.map(|cell| !cell.is_free() && !cell.is_unknown());
         for polygon in keep_out {
@@ -44,7 +45,7 @@ impl Terrain {
         self.steps(a, b, 1.0).map(|point| self.clearance(point)).fold(f64::INFINITY, f64::min)
     }
 
-    /// Whether no known wall stands between `a` and `b`.
+    /// Whether no known wall stands between `a` and `b`, which must be finite.
     pub fn in_sight(&self, a: Point<Map>, b: Point<Map>) -> bool {
         let length = a.distance(b);
         length == 0.0 || self.sight(a, (b - a) / length, length) >= length

@@ -2,7 +2,9 @@
 //!
 //! Each lidar robot matches its scans into short submaps. These hang on one pose graph, whose
 //! connected parts are the maps: a loop closure straightens a map, and one between two maps merges
-//! them. A map's grid is a rendering of its submaps. Everything is reached through [`Mapper`].
+//! them. A map's grid is a rendering of its submaps. All of that is reached through [`Mapper`].
+//!
+//! [`PoseGraph`] is the optimiser alone.
 
 mod atlas;
 mod backend;

@@ -14,6 +14,9 @@ use crate::grid::{CELL, Cell, Occupancy, OccupancyGrid};
 
 /// The side of each submap, in cells.
 const BLOCK: i32 = 128;
+/// Metres from the frame's origin past which cells are left out, since the index of the tiles spans
+/// all of them.
+const FARTHEST: f64 = 1e4;
 const SIDES: [(i32, i32); 4] = [(1, 0), (0, 1), (-1, 0), (0, -1)];
 
 /// Adds `grid` as a rigid map in its own frame.
@@ -63,7 +66,7 @@ fn resample(grid: &OccupancyGrid) -> Tiles<Option<bool>> {
             _ => continue,
         };
         let centre = layout.centre(cell);
-        for offset in offsets.iter().filter(|_| centre.coords().amax() < 1e4) {
+        for offset in offsets.iter().filter(|_| centre.coords().amax() < FARTHEST) {
             let known = cells.get_mut(cell_of(centre + *offset));
             *known = Some(is_wall).max(*known);
         }

@@ -32,7 +32,8 @@ impl Task {
         matches!(*self.0, Job::Lidar(_)) || matches!(&*self.0, Job::Short(job) if job.is_urgent())
     }
 
-    /// What sort of work it is, in a word, for metrics.
+    /// What sort of work it is, for metrics: `match`, `place`, `loop`, `merge`, `optimise` or
+    /// `draw`. Later releases may add words.
     pub fn kind(&self) -> &'static str {
         match &*self.0 {
             Job::Lidar(_) => "match",

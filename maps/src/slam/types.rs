@@ -98,6 +98,8 @@ pub struct Location {
 }
 
 /// A pose that stays with the walls around it when loops close and maps merge.
+///
+/// It means something only to the mapper that made it, and to one restored from that one's records.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
     pub(super) node: NodeId,

@@ -9,6 +9,7 @@ use crate::slam::types::{MapId, NodeId};
 
 /// The nodes around each new edge that move, when not all do.
 const NEIGHBOURHOOD: usize = 30;
+/// The descent ends when a step gains less than this share of the loss.
 const PRECISION: f64 = 1e-3;
 
 pub(crate) struct Job {

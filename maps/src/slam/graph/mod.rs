@@ -9,6 +9,7 @@ pub(super) use solve::{Constraint, Problem};
 
 use crate::geometry::{Body, Map, Pose};
 
+/// The descent ends when a step gains less than this share of the loss.
 const PRECISION: f64 = 1e-9;
 
 /// A 2D pose graph on its own, for those who have their own front end. It needs no first guess.

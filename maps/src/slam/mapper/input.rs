@@ -1,5 +1,4 @@
-//! What robots and operators tell the mapper. Input that names no robot, or whose numbers are not
-//! finite, is ignored.
+//! What robots and operators tell the mapper.
 
 use super::{Mapper, Member, Phase};
 use crate::geometry::{Body, Odom, Pose, Timestamp};
@@ -60,6 +59,7 @@ impl Mapper {
     }
 
     /// Says roughly where a robot is. That narrows the search for its place, and settles symmetry.
+    /// A pose 2 km or more from the origin of its frame is taken for a mistake, and ignored.
     pub fn hint(&mut self, robot: RobotId, hint: Hint) {
         let Some(member) = self.members.get(robot.0 as usize) else { return };
         let is_sane = match hint {
@@ -89,6 +89,7 @@ impl Mapper {
     }
 
     /// A scan, with the odometry of its moment. A robot that has a lidar maps with that alone.
+    /// A scan of more than [`MAX_BEAMS`], or from a mount 10 m or more away, is ignored.
     pub fn add_scan(&mut self, robot: RobotId, scan: Scan) {
         if !scan.odometry.is_finite()
             || !is_within(scan.mount, FARTHEST_MOUNT)
@@ -116,7 +117,8 @@ impl Mapper {
     }
 
     /// The robot has been measured to be at `pose` from `anchor` now, as by docking. This corrects
-    /// the robot's pose and the graph.
+    /// the robot's pose and the graph. `sigma_m` and `sigma_rad` are the standard deviations of the
+    /// measured position and heading.
     pub fn add_fix(
         &mut self,
         robot: RobotId,
@@ -142,6 +144,7 @@ impl Mapper {
 
     /// Keeps one clock by the robots' stamps, which interleave and may be from different clocks.
     fn tell_time(&mut self, robot: RobotId, time: Timestamp) {
+        /// Seconds by which a stamp may lag before it is taken to be from another clock.
         const LATEST: f64 = 5.0;
         let Some(member) = self.members.get_mut(robot.0 as usize) else { return };
         let offset = Timestamp::from_secs(member.clock_offset).as_nanos();

@@ -29,6 +29,31 @@ use crate::localise::SensorModel;
 /// Its own methods are quick. All heavy work leaves it as [`Task`](super::Task)s, several of which
 /// may be out at once and come back in any order. The same calls in the same order always give
 /// the same maps.
+///
+/// Input is ignored if it names a robot that was never added, or has a pose that is not finite.
+///
+/// ```
+/// use fleet_maps::geometry::{Outline, Pose, Timestamp};
+/// use fleet_maps::sensing::{Beam, OdometryNoise, RangeSensor, Scan, SensorKind};
+/// use fleet_maps::slam::{Mapper, RobotModel};
+///
+/// let lidar = RangeSensor::new(SensorKind::Lidar, 8.0);
+/// let outline = Outline::rectangle(0.2, 0.2, 0.3);
+/// let noise = OdometryNoise { distance: 0.02, turn: 0.02, veer: 0.01 };
+/// let mut mapper = Mapper::new();
+/// let robot = mapper.add_robot(RobotModel::new("rover", outline, noise, vec![lidar]));
+///
+/// let beams = (-200..=200).map(|step| Beam { angle: step as f32 / 100.0, range: 2.0 }).collect();
+/// let (odometry, mount) = (Pose::identity(), Pose::identity());
+/// mapper.add_scan(robot, Scan::new(Timestamp::ZERO, odometry, lidar, mount, beams));
+/// while let Some(task) = mapper.next_task() {
+///     mapper.apply(task.run());
+/// }
+///
+/// if let Some(grid) = mapper.locate(robot).and_then(|location| mapper.grid(location.map)) {
+///     println!("{:.1} m² of floor so far", grid.free_area());
+/// }
+/// ```
 #[derive(Default)]
 pub struct Mapper {
     members: Vec<Member>,
@@ -104,13 +129,16 @@ impl Mapper {
     }
 
     /// Adds a saved map, which keeps its frame. Robots find themselves in it as in any other.
+    ///
+    /// It is redrawn in 5 cm cells: as floor up to an occupancy of 25, and as wall from 65. Cells
+    /// over 10 km from the frame's origin are left out, so a map in UTM coordinates must be moved.
     pub fn start_from(&mut self, grid: OccupancyGrid) -> MapId {
         let map = add_saved_map(&mut self.atlas, &grid);
         self.draw_now();
         map
     }
 
-    /// The next thing that happened.
+    /// The oldest event that has not been polled yet. Events are kept until they are.
     pub fn poll_event(&mut self) -> Option<Event> {
         self.atlas.events.pop_front()
     }

@@ -14,7 +14,8 @@ use crate::slam::{lidar, short};
 const TEAMMATE_RANGE: f64 = 12.0;
 
 impl Mapper {
-    /// The most pressing work that can be begun now.
+    /// The most pressing work that can be begun now. Ask until there is none, after each input and
+    /// each [`apply`](Self::apply).
     pub fn next_task(&mut self) -> Option<Task> {
         loop {
             if let Some(job) = self.next_job() {
