@@ -35,6 +35,9 @@ pub enum Error {
         /// What is wrong with it.
         problem: String,
     },
+    /// The map to start from cannot be used.
+    #[error("start_map: {0}")]
+    StartMap(String),
     /// A robot cannot be added.
     #[error("{0}")]
     Robot(String),

@@ -147,7 +147,7 @@ fn restore(store: &mut impl Store, options: &mut Options) -> Result<(Coordinator
             problem: format!("the site cannot be restored: {cause}"),
         })?;
     if let Some(grid) = options.start_map.take().filter(|_| core.site().maps.is_empty()) {
-        core.start_from(grid);
+        core.start_from(grid).map_err(|cause| Error::StartMap(cause.to_string()))?;
     }
     Ok((core, Desk::new(contents.events)))
 }

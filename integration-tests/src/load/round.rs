@@ -27,7 +27,8 @@ impl Muster {
         let mut noise = Noise::new(1, "muster");
         let places: Vec<_> = (0..robots).map(|_| venue.place(&mut noise)).collect();
         let mut core = Coordinator::new(Settings::default());
-        core.start_from(with_frontiers(venue, frontiers, &places, &mut noise));
+        core.start_from(with_frontiers(venue, frontiers, &places, &mut noise))
+            .expect("the plan fits");
         let map_id = core.site().maps[0].id;
         let robots = (0..robots).map(|number| format!("robot-{number}")).collect();
         let mut muster = Self { core, robots, now: Timestamp::ZERO };

@@ -161,7 +161,7 @@ fn a_robot_finds_itself_in_a_saved_map_and_drives_to_a_room_that_it_has_not_seen
     let saved = first.coordinator().grid(map).unwrap();
 
     let mut sim = simulate(&format!("robots = 'smr'\n{plan}\nrobot.smr-1.pose = [3, 2.5, 3]"));
-    sim.coordinator_mut().start_from((*saved).clone());
+    sim.coordinator_mut().start_from((*saved).clone()).unwrap();
     let exploration = sim.explore().unwrap();
     wait_until(&mut sim, 120, |sim| was_said(sim, "joined map 1"));
     let now = sim.now();
@@ -170,4 +170,16 @@ fn a_robot_finds_itself_in_a_saved_map_and_drives_to_a_room_that_it_has_not_seen
     let job = sim.submit(Kind::GoTo(v1::GoTo { goal, ..Default::default() })).unwrap();
     finish(&mut sim, 120, &[job]);
     assert!(distance_from(&sim, "smr-1", 9.5, 4.0) < 0.25);
+}
+
+#[test]
+#[ignore = "needs FLEET_DATA"]
+fn robots_that_start_in_a_row_of_docks_in_a_bare_corridor_do_not_take_one_for_the_next() {
+    let data = std::env::var("FLEET_DATA").unwrap();
+    let mut sim = explored(&format!(
+        "robots = 'smr:2,pi:2'\nhints = 'all'\nstarts = 'together'\nseed = 1
+         world = '{data}/worlds/explore_bench/loop_with_corridor.yaml'"
+    ));
+    let report = sim.finish().unwrap();
+    assert!(report.robots.iter().all(|robot| robot.rmse_m.unwrap() < 0.2), "{report:?}");
 }

@@ -29,6 +29,6 @@ pub use graph::{BadConstraint, ConstraintKind, PoseGraph, Solution};
 pub use mapper::Mapper;
 pub use task::{Outcome, Task};
 pub use types::{
-    Anchor, Backlog, Change, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RestoreError,
-    RobotId, RobotModel, UnknownMerge,
+    Anchor, Backlog, Change, Event, Hint, Landmark, Location, MAX_DISTANCE, MapId, Merge, MergeId,
+    RestoreError, RobotId, RobotModel, SavedMapError, UnknownMerge,
 };

@@ -8,19 +8,20 @@ use super::estimate::{Estimate, Node, Rigid, principal_axes};
 use super::matching::Surfel;
 use super::submap::{Floor, MISS, Submap};
 use super::tiles::{Tiles, cell_of, centre_of};
-use super::types::MapId;
+use super::types::{MAX_DISTANCE, MapId, SavedMapError, WIDEST_SAVED_MAP};
 use crate::geometry::{Point, Vector};
 use crate::grid::{CELL, Cell, Occupancy, OccupancyGrid};
 
 /// The side of each submap, in cells.
 const BLOCK: i32 = 128;
-/// Metres from the frame's origin past which cells are left out, since the index of the tiles spans
-/// all of them.
-const FARTHEST: f64 = 1e4;
 const SIDES: [(i32, i32); 4] = [(1, 0), (0, 1), (-1, 0), (0, -1)];
 
 /// Adds `grid` as a rigid map in its own frame.
-pub(super) fn add_saved_map(atlas: &mut Atlas, grid: &OccupancyGrid) -> MapId {
+pub(super) fn add_saved_map(
+    atlas: &mut Atlas,
+    grid: &OccupancyGrid,
+) -> Result<MapId, SavedMapError> {
+    check_extent(grid)?;
     let cells = resample(grid);
     let mut blocks: BTreeMap<(i32, i32), (Vec<Surfel>, Tiles<Floor>)> = BTreeMap::new();
     for cell in cells.ids().flat_map(|tile| tile.cells()) {
@@ -44,7 +45,20 @@ pub(super) fn add_saved_map(atlas: &mut Atlas, grid: &OccupancyGrid) -> MapId {
         atlas.set_submap(last, Some(Arc::new(Submap::new(walls, floor))));
         atlas.set_stage(last, Stage::Searched);
     }
-    atlas.map_of(last)
+    Ok(atlas.map_of(last))
+}
+
+fn check_extent(grid: &OccupancyGrid) -> Result<(), SavedMapError> {
+    let known = grid.iter().filter(|(_, value)| !value.is_unknown());
+    let (mut low, mut high) = (Vector::repeat(f64::INFINITY), Vector::repeat(f64::NEG_INFINITY));
+    for at in known.map(|(cell, _)| grid.layout().centre(cell).coords()) {
+        if at.norm_squared() >= MAX_DISTANCE * MAX_DISTANCE {
+            return Err(SavedMapError::Remote(at.norm()));
+        }
+        (low, high) = (low.inf(&at), high.sup(&at));
+    }
+    let width = (high - low).max();
+    if width > WIDEST_SAVED_MAP { Err(SavedMapError::Wide(width)) } else { Ok(()) }
 }
 
 /// Whether each known cell of Fleet's own lattice is a wall. Walls win, so thin ones survive.
@@ -66,7 +80,7 @@ fn resample(grid: &OccupancyGrid) -> Tiles<Option<bool>> {
             _ => continue,
         };
         let centre = layout.centre(cell);
-        for offset in offsets.iter().filter(|_| centre.coords().amax() < FARTHEST) {
+        for offset in &offsets {
             let known = cells.get_mut(cell_of(centre + *offset));
             *known = Some(is_wall).max(*known);
         }
@@ -109,4 +123,22 @@ fn faces(cells: &Tiles<Option<bool>>, cell: Cell, at: Point<Node>) -> Vec<Surfel
 
 fn is_face(cells: &Tiles<Option<bool>>, cell: Cell, dx: i32, dy: i32) -> bool {
     cells.get(cell) == Some(true) && cells.get(cell.offset(dx, dy)) == Some(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::geometry::Pose;
+    use crate::grid::{Grid, Layout, Occupancy};
+    use crate::slam::{Mapper, SavedMapError};
+
+    #[test]
+    fn a_map_that_would_not_be_drawn_whole_is_refused() {
+        let refusal = |x: f64, cells: usize| {
+            let layout = Layout::new(Pose::new(x, 0.0, 0.0), 1.0, cells, 1);
+            Mapper::default().start_from(Grid::filled(layout, Occupancy::FREE)).err()
+        };
+        assert!(matches!(refusal(500_000.0, 10), Some(SavedMapError::Remote(_))));
+        assert_eq!(refusal(0.0, 901), Some(SavedMapError::Wide(900.0)));
+        assert_eq!(refusal(1_500.0, 10), None);
+    }
 }

@@ -178,6 +178,7 @@ pub enum Event {
     /// A robot that was lost has a place again.
     Found(RobotId),
     /// A robot's scans come faster than tasks are run.
+    #[non_exhaustive]
     Shedding {
         /// The robot.
         robot: RobotId,
@@ -185,6 +186,7 @@ pub enum Event {
         scans: u64,
     },
     /// Submaps are finished faster than loops can be looked for, so the map may be less straight.
+    #[non_exhaustive]
     SheddingSearches {
         /// The searches given up since the last such event.
         searches: u64,
@@ -210,6 +212,27 @@ pub struct Change {
     /// Its new content, or `None` to delete it.
     pub value: Option<Vec<u8>>,
 }
+
+/// Metres from its frame's origin within which a saved map, a hint or a fix must lie.
+pub const MAX_DISTANCE: f64 = 2000.0;
+
+/// A saved map cannot be started from.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SavedMapError {
+    /// It reaches this many metres from its frame's origin, as a map in UTM coordinates does.
+    #[error(
+        "the map reaches {0:.0} m from its frame's origin, and the limit is {MAX_DISTANCE} m\n\
+         help: give it an `origin` nearer to zero"
+    )]
+    Remote(f64),
+    /// What it shows spans this many metres.
+    #[error("the map is {0:.0} m across, and the limit is {WIDEST_SAVED_MAP} m")]
+    Wide(f64),
+}
+
+/// Metres. With its margins, it fits the largest grid.
+pub(super) const WIDEST_SAVED_MAP: f64 = 800.0;
 
 /// Stored records could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

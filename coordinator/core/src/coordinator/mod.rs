@@ -103,13 +103,15 @@ impl Coordinator {
     }
 
     /// Starts from a saved map, which robots then have to find themselves in.
-    pub fn start_from(&mut self, grid: OccupancyGrid) {
-        self.site.mapper.start_from(grid);
+    pub fn start_from(&mut self, grid: OccupancyGrid) -> Result<(), Refusal> {
+        let started = self.site.mapper.start_from(grid);
+        started.map(drop).map_err(|error| Refusal::Invalid(error.to_string()))
     }
 
     /// Makes a robot known. Adding one again changes its driver's name, and its start if it has
     /// not used that yet.
     pub fn add_robot(&mut self, setup: RobotSetup) -> Result<(), Refusal> {
+        setup.near.iter().try_for_each(|&(_, pose)| operator::check_distance(pose))?;
         if let Some(index) = self.robots.find(&setup.name) {
             self.robots[index].setup = setup;
             return Ok(());
@@ -260,10 +262,10 @@ impl Coordinator {
                 Note::warning(Topic::Map, "does not know where it is").robot(name(*id))
             }
             slam::Event::Found(id) => Note::info(Topic::Map, "knows where it is").robot(name(*id)),
-            slam::Event::Shedding { robot, scans } => {
+            slam::Event::Shedding { robot, scans, .. } => {
                 return self.overload.note_scans(*robot, *scans);
             }
-            slam::Event::SheddingSearches { searches } => {
+            slam::Event::SheddingSearches { searches, .. } => {
                 return self.overload.note_searches(*searches);
             }
             _ => return,

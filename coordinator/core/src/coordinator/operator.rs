@@ -1,7 +1,7 @@
 //! What an operator can ask for.
 
 use fleet_maps::geometry::{Map, Point, Pose, Timestamp};
-use fleet_maps::slam::{Hint, MapId, Mapper, MergeId, UnknownMerge};
+use fleet_maps::slam::{Hint, MAX_DISTANCE, MapId, Mapper, MergeId, UnknownMerge};
 use fleet_proto::v1::{self, event::Topic, job::State};
 
 use super::Coordinator;
@@ -229,12 +229,24 @@ impl Coordinator {
     fn placed(&self, map: u64, pose: Option<v1::Pose>) -> Result<(MapId, Pose<Map>), Refusal> {
         let pose =
             pose.ok_or_else(|| Refusal::Invalid("the request has no pose".into()))?.try_into()?;
+        check_distance(pose)?;
         Ok((named_map(map, &self.site)?, pose))
     }
 
     fn known_job(&self, id: u64) -> Result<v1::Job, Refusal> {
         self.job(id).ok_or_else(|| no_such("job", id))
     }
+}
+
+/// The mapper takes a pose from further off for a mistake, and would ignore it.
+pub(super) fn check_distance<A, B>(pose: Pose<A, B>) -> Result<(), Refusal> {
+    let metres = pose.position().coords().norm();
+    if metres < MAX_DISTANCE {
+        return Ok(());
+    }
+    Err(Refusal::Invalid(format!(
+        "the pose is {metres:.0} m from its origin, and the limit is {MAX_DISTANCE} m"
+    )))
 }
 
 fn no_such(what: &str, id: u64) -> Refusal {

@@ -5,14 +5,12 @@ use crate::geometry::{Body, Odom, Pose, Timestamp};
 use crate::sensing::{MAX_BEAMS, Scan, SensorKind};
 use crate::slam::estimate::{Estimate, Rigid};
 use crate::slam::lidar;
-use crate::slam::types::{Anchor, Hint, RobotId, RobotModel};
+use crate::slam::types::{Anchor, Hint, MAX_DISTANCE, RobotId, RobotModel};
 
 /// Standard deviations, in metres and radians, for a hint that is wrong by up to 0.3 m and 15°.
 const HINT_SIGMA: (f64, f64) = (0.17, 0.13);
 /// Metres from a robot's origin beyond which a sensor's mount is a mistake.
 const FARTHEST_MOUNT: f64 = 10.0;
-/// Metres beyond which a hint or a fix is a mistake.
-const FARTHEST_HINT: f64 = 2000.0;
 
 fn is_within<A, B>(pose: Pose<A, B>, metres: f64) -> bool {
     pose.is_finite() && pose.position().coords().norm() < metres
@@ -59,12 +57,12 @@ impl Mapper {
     }
 
     /// Says roughly where a robot is. That narrows the search for its place, and settles symmetry.
-    /// A pose 2 km or more from the origin of its frame is taken for a mistake, and ignored.
+    /// A pose [`MAX_DISTANCE`] or more from the origin of its frame is taken for a mistake, and ignored.
     pub fn hint(&mut self, robot: RobotId, hint: Hint) {
         let Some(member) = self.members.get(robot.0 as usize) else { return };
         let is_sane = match hint {
-            Hint::Start { near, pose } => near != robot && is_within(pose, FARTHEST_HINT),
-            Hint::Here { pose, .. } => is_within(pose, FARTHEST_HINT),
+            Hint::Start { near, pose } => near != robot && is_within(pose, MAX_DISTANCE),
+            Hint::Here { pose, .. } => is_within(pose, MAX_DISTANCE),
         };
         if is_sane && member.start_hint != Some(hint) {
             let kind = std::mem::discriminant(&hint);
@@ -127,7 +125,7 @@ impl Mapper {
         sigma_m: f64,
         sigma_rad: f64,
     ) {
-        let is_sane = is_within(pose, FARTHEST_HINT) && (sigma_m + sigma_rad).is_finite();
+        let is_sane = is_within(pose, MAX_DISTANCE) && (sigma_m + sigma_rad).is_finite();
         let Some(place) = self.atlas.follow(anchor.then(pose)).filter(|_| is_sane) else { return };
         match self.lidars.get(&robot).map(lidar::Robot::place) {
             Some(Some(here)) => {

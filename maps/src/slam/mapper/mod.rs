@@ -17,7 +17,7 @@ use super::saved::add_saved_map;
 use super::short::ShortSighted;
 use super::types::{
     Anchor, Event, Hint, Landmark, Location, MapId, Merge, MergeId, RobotId, RobotModel,
-    UnknownMerge,
+    SavedMapError, UnknownMerge,
 };
 use super::vicinity::Vicinity;
 use crate::geometry::{Map, Odom, Outline, Pose, Timestamp};
@@ -130,12 +130,11 @@ impl Mapper {
 
     /// Adds a saved map, which keeps its frame. Robots find themselves in it as in any other.
     ///
-    /// It is redrawn in 5 cm cells: as floor up to an occupancy of 25, and as wall from 65. Cells
-    /// over 10 km from the frame's origin are left out, so a map in UTM coordinates must be moved.
-    pub fn start_from(&mut self, grid: OccupancyGrid) -> MapId {
-        let map = add_saved_map(&mut self.atlas, &grid);
+    /// It is redrawn in 5 cm cells: as floor up to an occupancy of 25, and as wall from 65.
+    pub fn start_from(&mut self, grid: OccupancyGrid) -> Result<MapId, SavedMapError> {
+        let map = add_saved_map(&mut self.atlas, &grid)?;
         self.draw_now();
-        map
+        Ok(map)
     }
 
     /// The oldest event that has not been polled yet. Events are kept until they are.
