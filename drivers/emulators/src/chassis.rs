@@ -6,6 +6,7 @@ use fleet_geometry::Outline;
 
 /// A differential-drive robot's body.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Chassis {
     /// Its shape, which must be convex, around the middle of its axle.
     pub outline: Outline,
@@ -25,6 +26,7 @@ pub struct Chassis {
 
 /// One standard deviation of each lasting error. Every robot draws its own from the seed.
 #[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
 pub struct OdometryBias {
     /// As a share of the distance driven.
     pub distance: f64,
@@ -36,6 +38,7 @@ pub struct OdometryBias {
 
 /// A kind of battery.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Pack {
     /// How long a full charge lasts while driving.
     pub driving_time: Duration,
@@ -51,6 +54,7 @@ pub struct Pack {
 
 /// The end of a robot that carries its charging contacts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Contacts {
     /// It reverses into a dock.
     Rear,

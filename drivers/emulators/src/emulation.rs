@@ -150,14 +150,9 @@ impl Emulation {
         self.links(robot).into_iter().find(|(_, port)| port.name == name).map(|(link, _)| link)
     }
 
-    /// Whether [`connect`](Self::connect) would succeed.
-    pub fn accepts(&self, link: LinkId) -> bool {
-        self.devices[link.device].links[link.port].accepts()
-    }
-
     /// Opens a port. False if it is unplugged, in use, or nothing listens on it.
     pub fn connect(&mut self, link: LinkId) -> bool {
-        let accepted = self.accepts(link);
+        let accepted = self.link_mut(link).accepts();
         if accepted {
             self.link_mut(link).open();
             let device = &mut self.devices[link.device];

@@ -11,7 +11,7 @@ use crate::{Hardware, RobotId, World};
 ///
 /// A `port` is a place in [`ports`](Self::ports). Nothing is called while all of the firmware's
 /// robots have flat batteries.
-pub trait Firmware: Send {
+pub(crate) trait Firmware: Send {
     /// Its ports, which never change.
     fn ports(&self) -> Vec<Port>;
 
@@ -55,12 +55,12 @@ pub enum PortKind {
 
 impl Port {
     /// A serial port, as fast as USB.
-    pub const fn serial(name: &'static str) -> Self {
+    pub(crate) const fn serial(name: &'static str) -> Self {
         Self { name, kind: PortKind::Serial, latency: Duration::ZERO, byte_time: Duration::ZERO }
     }
 
     /// A TCP server.
-    pub const fn tcp(name: &'static str) -> Self {
+    pub(crate) const fn tcp(name: &'static str) -> Self {
         Self { kind: PortKind::Tcp, ..Self::serial(name) }
     }
 
@@ -69,12 +69,12 @@ impl Port {
     }
 
     /// The same port, with this delay each way.
-    pub const fn latency(self, latency: Duration) -> Self {
+    pub(crate) const fn latency(self, latency: Duration) -> Self {
         Self { latency, ..self }
     }
 
     /// The same port, no faster than this many bits a second with 8N1 framing.
-    pub const fn baud(self, baud: u64) -> Self {
+    pub(crate) const fn baud(self, baud: u64) -> Self {
         Self { byte_time: Duration::from_nanos(10_000_000_000 / baud), ..self }
     }
 
@@ -90,7 +90,7 @@ impl Port {
 }
 
 /// All that a firmware can reach: the clock, its ports and its robots.
-pub struct Board<'a> {
+pub(crate) struct Board<'a> {
     pub(crate) world: &'a mut World,
     pub(crate) robots: &'a [RobotId],
     pub(crate) links: &'a mut [Link],

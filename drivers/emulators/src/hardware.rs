@@ -23,7 +23,7 @@ const SONAR_FALSE_ECHOES: f64 = 0.02;
 
 /// A fan of evenly spaced laser beams.
 #[derive(Clone, Copy, Debug)]
-pub struct Lidar {
+pub(crate) struct Lidar {
     /// Where the sensor sits.
     pub mount: Pose<Body, Sensor>,
     /// The first beam's direction, in radians from the mount's x axis.
@@ -38,7 +38,7 @@ pub struct Lidar {
 
 /// What became of one laser beam.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Echo {
+pub(crate) enum Echo {
     /// It came back from this many metres away.
     Range(f64),
     /// Nothing is in range.
@@ -48,7 +48,7 @@ pub enum Echo {
 }
 
 /// What a firmware can do with one robot. None of it gives the truth away.
-pub struct Hardware<'a> {
+pub(crate) struct Hardware<'a> {
     world: &'a mut World,
     id: RobotId,
 }

@@ -4,6 +4,7 @@ use crate::{Chassis, Firmware, avr, nxt, pi, ros, smr};
 
 /// A kind of robot, as `--robots` names it.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Model {
     /// Such as `avr`, or `avr-text` for a variant.
     pub name: &'static str,
@@ -22,7 +23,7 @@ pub struct Model {
 /// A firmware, and the robots that it serves.
 pub struct Kit {
     /// What answers on the ports.
-    pub firmware: Box<dyn Firmware>,
+    pub(crate) firmware: Box<dyn Firmware>,
     /// The body of each of its robots.
     pub chassis: Chassis,
     /// For each robot, the driver's settings that fit it, as a JSON object.

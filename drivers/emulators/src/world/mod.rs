@@ -115,11 +115,6 @@ impl World {
         self.obstacles.remove(&id)
     }
 
-    /// An obstacle, unless it has been removed.
-    pub fn obstacle(&self, id: ObstacleId) -> Option<&Obstacle> {
-        self.obstacles.get(&id)
-    }
-
     /// The robots, in the order in which they were added.
     pub fn robots(&self) -> impl Iterator<Item = (RobotId, &Robot)> {
         self.robots.iter().enumerate().map(|(index, robot)| (RobotId(index), robot))

@@ -41,11 +41,6 @@ impl Obstacle {
         Self { visible: false, ..self }
     }
 
-    /// Where its middle is.
-    pub fn position(&self) -> Point<Floor> {
-        self.shape.centre()
-    }
-
     /// Metres from the floor to its top.
     pub(super) fn height(&self) -> f64 {
         match self.walk {

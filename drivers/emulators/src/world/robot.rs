@@ -24,6 +24,7 @@ pub struct Robot {
     charge: f64,
     drain: f64,
     pub(super) shape: Convex,
+    /// The dock that feeds it, as a place among the world's.
     pub(super) dock: Option<usize>,
     pub(crate) pushing: bool,
     pub(crate) wheels: Wheels,
@@ -80,11 +81,6 @@ impl Robot {
     /// Whether current flows in from a dock.
     pub fn is_charging(&self) -> bool {
         self.dock.is_some()
-    }
-
-    /// The dock that feeds it, as a place in [`World::docks`](super::World::docks).
-    pub fn dock(&self) -> Option<usize> {
-        self.dock
     }
 
     /// False once it is stranded: flat, and off a dock.
