@@ -3,6 +3,7 @@
 //! `wire` turns the dongle's bytes into messages. For each robot, `robot` keeps the session and
 //! reports, `pilot` runs one order at a time, and `travel` chooses that order from what `lookout`
 //! has seen. `docs/robots/avr.md` lists the settings and dialects.
+#![forbid(unsafe_code)]
 
 mod body;
 mod lookout;

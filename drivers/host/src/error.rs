@@ -11,6 +11,7 @@ use fleet_driver_sdk::abi;
 pub enum Error {
     /// No library or linked-in driver has this name.
     #[error("unknown driver {name:?}{}", help_line(.help))]
+    #[non_exhaustive]
     UnknownDriver {
         /// The name that was asked for.
         name: String,
@@ -19,6 +20,7 @@ pub enum Error {
     },
     /// A file is not a usable plugin.
     #[error("cannot load {}: {problem}", .path.display())]
+    #[non_exhaustive]
     BadLibrary {
         /// The file.
         path: PathBuf,
@@ -32,6 +34,7 @@ pub enum Error {
         .path.display(),
         abi::VERSION
     )]
+    #[non_exhaustive]
     WrongAbi {
         /// The file.
         path: PathBuf,
@@ -40,6 +43,7 @@ pub enum Error {
     },
     /// A robot's configuration is wrong, or its driver cannot go on.
     #[error("robot {}: {problem}{}", quoted(.robots), help_line(.help))]
+    #[non_exhaustive]
     Robot {
         /// The robot, or all that share the driver instance.
         robots: Vec<String>,
@@ -50,6 +54,7 @@ pub enum Error {
     },
     /// The operating system refused something.
     #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
     Io {
         /// What was tried.
         action: String,

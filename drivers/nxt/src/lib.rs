@@ -3,6 +3,7 @@
 //! The brick only ever answers, so the driver is a loop of requests. This file greets the brick and
 //! recovers the link; `direct` and `aalborg` choose the requests in their dialects, over the same
 //! `wheels`. `docs/robots/nxt.md` lists the settings.
+#![forbid(unsafe_code)]
 
 mod aalborg;
 mod description;

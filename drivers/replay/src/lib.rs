@@ -17,6 +17,5 @@ mod text;
 mod track;
 
 pub use driver::{LOG, POSES, Replay};
-pub use settings::Settings;
 
 fleet_driver_sdk::export_driver!(replay, Replay);

@@ -71,7 +71,7 @@ impl Context {
     }
 
     /// Replaces the state that the next driver finds in [`Setup::snapshot`](crate::Setup::snapshot),
-    /// such as sequence numbers. Keep it small, and begin it with a format version.
+    /// such as sequence numbers. It may have up to 64 KiB. Begin it with a format version.
     ///
     /// A driver that keeps a snapshot must carry on in the same odometry frame or change the epoch.
     /// For one that keeps none, the host changes the epoch at each restart.
@@ -89,7 +89,8 @@ impl Context {
         self.report_on(self.robots[robot.index()].clone(), time, what);
     }
 
-    /// Reports on a robot by name. The host takes a report on another driver's robot for a crash.
+    /// For the tests of hosts, which must take a report on another driver's robot for a crash.
+    #[doc(hidden)]
     pub fn report_on(&mut self, robot: impl Into<String>, time: Timestamp, what: impl Reportable) {
         let (robot, time, kind) = (robot.into(), time.as_secs(), Some(what.into_kind()));
         if let Some(report::Kind::Health(health)) = &kind {

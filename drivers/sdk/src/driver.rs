@@ -37,9 +37,9 @@ pub trait Driver: Sized + Send + 'static {
 
     /// The coordinator commands a robot.
     ///
-    /// The host has checked that the numbers are finite. It keeps the leases, sending a `Halt` when
-    /// one runs out, and drops renewals of a move that has ended or been halted. Renewals of the
-    /// running move are passed on. A `Halt` may come at any time, also for a robot at rest.
+    /// The host has checked that a move's numbers are finite. It keeps the leases, sending a `Halt`
+    /// when one runs out, and drops renewals of a move that has ended or been halted. Renewals of
+    /// the running move are passed on. A `Halt` may come at any time, also for a robot at rest.
     fn command(&mut self, robot: RobotId, command: v1::command::Kind, cx: &mut Context) {}
 
     /// The [`deadline`](Self::deadline) has come, or the host has room for
@@ -55,6 +55,7 @@ pub trait Driver: Sized + Send + 'static {
 
 /// How a port came to be open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Opening {
     /// The host has just opened it.
     Fresh,
