@@ -14,7 +14,6 @@ pub struct Settings {
     pub(crate) self_stop: f64,
     /// Readings over true distances.
     pub(crate) infrared_scale: f64,
-    pub(crate) look_before_driving: bool,
     pub(crate) battery_minutes: f64,
 }
 
@@ -41,7 +40,6 @@ impl Default for Settings {
             radio_name: "AVR".into(),
             self_stop: 0.2,
             infrared_scale: 1.05,
-            look_before_driving: true,
             battery_minutes: 17.0 * 60.0,
         }
     }

@@ -43,8 +43,7 @@ pub struct Travel {
 impl Travel {
     pub fn new(kind: &Kind, settings: &Settings) -> Result<Self, &'static str> {
         let gait = settings.dialect.gait();
-        let may_glance = settings.look_before_driving && settings.dialect.turns_on_the_spot();
-        let least_glance = may_glance.then_some(gait.min_turn);
+        let least_glance = settings.dialect.turns_on_the_spot().then_some(gait.min_turn);
         let (legs, can_reverse) = (Legs::new(kind, gait)?, gait.can_reverse);
         Ok(Self { legs, can_reverse, least_glance, survey: None, glances: 0 })
     }

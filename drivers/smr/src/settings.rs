@@ -27,11 +27,8 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Codec {
-    #[serde(alias = "BIN")]
     Bin,
-    #[serde(alias = "HEX")]
     Hex,
-    #[serde(alias = "TAG")]
     Tag,
 }
 
