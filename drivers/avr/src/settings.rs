@@ -1,11 +1,12 @@
 //! One robot's `settings` table.
 
 use fleet_driver_sdk::Error;
+use fleet_motion::check_range;
 use serde::Deserialize;
 
 /// One robot's `settings` table.
 #[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default)]
 pub struct Settings {
     pub(crate) dialect: Dialect,
     pub(crate) address: u8,
@@ -47,25 +48,21 @@ impl Default for Settings {
 
 impl Settings {
     pub(crate) fn check(&self) -> Result<(), Error> {
+        check_range("address", self.address.into(), 1.0..=127.0)?;
+        check_range("self_stop", self.self_stop, 0.0..=0.8)?;
+        check_range("infrared_scale", self.infrared_scale, 0.5..=2.0)?;
+        check_range("battery_minutes", self.battery_minutes, 0.01..=1e6)?;
+
         let is_label = |c: char| c.is_ascii_alphanumeric() || "_- ".contains(c);
         let name = &self.radio_name;
-        let fault = if !(1..128).contains(&self.address) {
-            format!("address is {}, but must be from 1 to 127", self.address)
-        } else if !(1..=20).contains(&name.len()) || !name.chars().all(is_label) {
-            format!("radio_name is {name:?}, but must be 1 to 20 letters, digits, _, - or spaces")
+        let fault = if !(1..=20).contains(&name.len()) || !name.chars().all(is_label) {
+            "is not 1 to 20 letters, digits, _, - or spaces"
         } else if name.eq_ignore_ascii_case("nrf") {
-            format!("radio_name is {name:?}, which is the dongle's own name")
-        } else if !(0.0..=0.8).contains(&self.self_stop) {
-            format!("self_stop is {}, but must be from 0 to 0.8 metres", self.self_stop)
-        } else if !(0.5..=2.0).contains(&self.infrared_scale) {
-            format!("infrared_scale is {}, but must be from 0.5 to 2", self.infrared_scale)
-        } else if !(self.battery_minutes > 0.0 && self.battery_minutes <= 1e6) {
-            let minutes = self.battery_minutes;
-            format!("battery_minutes is {minutes}, but must be over 0 and at most a million")
+            "is the dongle's own name"
         } else {
             return Ok(());
         };
-        Err(Error::new(format_args!("the setting {fault}")))
+        Err(Error::new(format_args!("settings.radio_name: {name:?} {fault}")))
     }
 
     /// Whether two robots can be told apart on one dongle.

@@ -3,11 +3,12 @@
 use std::ops::RangeInclusive;
 
 use fleet_driver_sdk::Error;
+use fleet_motion::check_range;
 use serde::Deserialize;
 
 /// The robot's `settings` table. Lengths are metres.
 #[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default)]
 pub struct Settings {
     pub(crate) dialect: Dialect,
     pub(crate) left_motor: Motor,
@@ -93,18 +94,18 @@ impl Settings {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        within("wheel_radius", self.wheel_radius, 0.005..=0.1)?;
-        within("track", self.track, 0.04..=0.5)?;
-        within("front", self.front(), 0.01..=0.5)?;
-        within("rear", self.rear(), 0.01..=0.5)?;
-        within("width", self.width, 0.04..=0.6)?;
-        within("sonar_port", self.sonar_port.into(), 1.0..=4.0)?;
-        within("turret_x", self.turret_x(), -self.rear()..=self.front())?;
-        within("turret_ratio, apart from its sign,", self.turret_ratio.abs(), 1.0..=60.0)?;
+        check_range("wheel_radius", self.wheel_radius, 0.005..=0.1)?;
+        check_range("track", self.track, 0.04..=0.5)?;
+        check_range("front", self.front(), 0.01..=0.5)?;
+        check_range("rear", self.rear(), 0.01..=0.5)?;
+        check_range("width", self.width, 0.04..=0.6)?;
+        check_range("sonar_port", self.sonar_port.into(), 1.0..=4.0)?;
+        check_range("turret_x", self.turret_x(), -self.rear()..=self.front())?;
+        check_either_way("turret_ratio", self.turret_ratio, 1.0..=60.0)?;
         if let Some(stop) = self.turret_stop_degrees {
-            within("turret_stop_degrees, apart from its sign,", stop.abs(), 190.0..=360.0)?;
+            check_either_way("turret_stop_degrees", stop, 190.0..=360.0)?;
         }
-        within("battery_minutes", self.battery_minutes, 0.01..=1e6)?;
+        check_range("battery_minutes", self.battery_minutes, 0.01..=1e6)?;
 
         let motors = [self.left_motor, self.right_motor, self.turret_motor];
         if [Motor::A, Motor::B, Motor::C].iter().any(|motor| !motors.contains(motor)) {
@@ -120,12 +121,7 @@ impl Settings {
     }
 }
 
-fn within(name: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), Error> {
-    if range.contains(&value) {
-        return Ok(());
-    }
-    let (least, most) = range.into_inner();
-    Err(Error::new(format_args!(
-        "the setting {name} is {value}, but must be from {least} to {most}"
-    )))
+/// For a setting whose sign is a direction.
+fn check_either_way(key: &str, value: f64, range: RangeInclusive<f64>) -> Result<(), Error> {
+    check_range(key, value, if value < 0.0 { -range.end()..=-range.start() } else { range })
 }

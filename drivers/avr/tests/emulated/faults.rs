@@ -220,8 +220,8 @@ fn bad_settings_are_refused_by_name() {
     let refusal = |robots: &[(&str, &str)]| {
         Bench::<Avr>::start_with(robots, &[(Avr::PORTS[0], "x")]).err().unwrap().to_string()
     };
-    assert!(refusal(&[("a", r#"{"address": 200}"#)]).contains("address is 200"));
-    assert!(refusal(&[("a", r#"{"battery_minutes": 0}"#)]).contains("battery_minutes is 0"));
+    assert!(refusal(&[("a", r#"{"address": 200}"#)]).contains("settings.address: 200 is"));
+    assert!(refusal(&[("a", r#"{"battery_minutes": 0}"#)]).contains("battery_minutes: 0 is"));
     assert!(refusal(&[("a", r#"{"dialect": "morse"}"#)]).contains("target-point"));
     assert!(refusal(&[("a", "{}"), ("b", "{}")]).contains("both have address 3"));
     assert!(refusal(&[("a", "{}"), ("b", r#"{"dialect": "text"}"#)]).contains("one speaks text"));

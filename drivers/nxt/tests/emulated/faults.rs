@@ -220,8 +220,9 @@ fn a_turret_that_cannot_reach_its_limit_is_not_waited_for() {
 #[test]
 fn bad_settings_are_refused_by_name() {
     let refusal = |settings| Bench::<Nxt>::start(settings).err().unwrap().to_string();
-    assert!(refusal(r#"{"sonar_port": 0}"#).contains("sonar_port is 0"));
-    assert!(refusal(r#"{"wheel_radius": 28}"#).contains("wheel_radius is 28"));
+    assert!(refusal(r#"{"sonar_port": 0}"#).contains("settings.sonar_port: 0 is"));
+    assert!(refusal(r#"{"wheel_radius": 28}"#).contains("settings.wheel_radius: 28 is"));
+    assert!(refusal(r#"{"turret_ratio": -90}"#).contains("from -60 to -1"));
     assert!(refusal(r#"{"left_motor": "B"}"#).contains("must all differ"));
     assert!(refusal(r#"{"trak": 0.1}"#).contains("trak"));
 }
