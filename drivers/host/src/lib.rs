@@ -16,6 +16,7 @@ mod clock;
 mod config;
 mod contract;
 mod error;
+mod failure;
 mod host;
 mod keeper;
 mod library;

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use fleet_driver_sdk::abi::Instance;
 use fleet_geometry::Timestamp;
 use fleet_proto::v1::plugin_input::{Closed, Kind, Opened, Tick};
-use fleet_proto::v1::{self, PluginInput, PluginOutput};
+use fleet_proto::v1::{self, PluginInput};
 use prost::Message;
 
+use crate::failure::{crash, decode_output};
 use crate::keeper::{Duty, Keeper};
-use crate::wiring::{Wiring, crash};
+use crate::wiring::Wiring;
 use crate::{Catalog, Error, RobotConfig, config};
 
 /// One driver instance in this process. It keeps the leases and checks the driver's output as a real
@@ -178,8 +179,4 @@ impl Runner {
             self.wiring.blame(failure)
         })
     }
-}
-
-pub(crate) fn decode_output(bytes: &[u8]) -> Result<PluginOutput, v1::plugin_output::Failure> {
-    PluginOutput::decode(bytes).map_err(|_| crash("sent bytes that are not a PluginOutput"))
 }

@@ -8,6 +8,7 @@ use fleet_proto::v1::{PluginManifest, PortSpec};
 
 use crate::address::Address;
 use crate::error::suggest;
+use crate::failure::describe;
 use crate::{Error, RobotConfig};
 
 /// One driver instance's robots and ports.
@@ -51,17 +52,6 @@ impl Wiring {
         let problem = describe(&failure);
         Error::Robot { robots: self.robot_names(), problem, help: failure.help }
     }
-}
-
-/// A failure as a sentence. The message of a crash says what the driver did.
-pub(crate) fn describe(failure: &Failure) -> String {
-    let subject = if failure.crashed { "the driver " } else { "" };
-    format!("{subject}{}", failure.message)
-}
-
-/// The failure of a driver that `did` something that it may not.
-pub(crate) fn crash(did: impl Into<String>) -> Failure {
-    Failure { message: did.into(), help: String::new(), crashed: true }
 }
 
 fn introduce(robot: &RobotConfig) -> Result<Robot, Error> {

@@ -17,7 +17,8 @@ use fleet_proto::v1::{self, command, report};
 
 use self::lease::{Lease, Ruling, ending};
 use crate::contract;
-use crate::wiring::{Wiring, crash};
+use crate::failure::crash;
+use crate::wiring::Wiring;
 
 /// How long a deadline that has already come is put off, so that time always advances.
 const LEAST_TICK: Duration = Duration::from_millis(1);

@@ -6,9 +6,10 @@ use fleet_proto::v1::{PluginManifest, PluginOutput, SerialLine};
 use prost::Message;
 
 use crate::address::Address;
+use crate::failure::crash;
 use crate::ports::baud;
 use crate::quota::Quota;
-use crate::wiring::{Wiring, crash};
+use crate::wiring::Wiring;
 
 /// A second's worth for each robot. A lidar robot sends about 40 reports and 30 kB.
 const REPORTS: usize = 1000;

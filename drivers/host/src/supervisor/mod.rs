@@ -16,11 +16,12 @@ use tokio::sync::{mpsc, oneshot};
 use self::budget::Budget;
 pub(crate) use self::launch::Launch;
 use crate::error::quoted;
+use crate::failure::{describe, mishap};
 use crate::keeper::{Duty, Keeper};
 use crate::link::Outbox;
 use crate::ports::Ports;
 use crate::recording::Recorder;
-use crate::wiring::{Wiring, describe};
+use crate::wiring::Wiring;
 use crate::worker::Worker;
 use crate::{Source, clock};
 
@@ -168,9 +169,7 @@ impl Supervisor {
             }
             Life::Down { until, .. } if until <= now => match Worker::spawn(&self.source).await {
                 Ok(worker) => self.adopt(worker).await,
-                Err(error) => {
-                    self.fail(Failure { message: error.to_string(), ..Default::default() })
-                }
+                Err(error) => self.fail(mishap(error)),
             },
             Life::Down { .. } => {}
         }
@@ -253,7 +252,7 @@ impl Supervisor {
     /// Puts a new process in the place of one that is gone.
     async fn adopt(&mut self, worker: Worker) {
         if let Err(message) = self.check_ports(worker.manifest()) {
-            return self.fail(Failure { message, ..Default::default() });
+            return self.fail(mishap(message));
         }
         let old = std::mem::replace(&mut self.manifest, worker.manifest().clone());
         for (port, (old, new)) in old.ports.iter().zip(&self.manifest.ports).enumerate() {

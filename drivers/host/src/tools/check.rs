@@ -11,8 +11,9 @@ use fleet_proto::v1::{self, PluginInput, PluginManifest, command, health, r#move
 use prost::Message;
 
 use super::{Finding, Verdict};
+use crate::failure::{describe, mishap};
 use crate::keeper::{Duty, Keeper};
-use crate::wiring::{Wiring, describe};
+use crate::wiring::Wiring;
 use crate::worker::Worker;
 use crate::{Error, RobotConfig, Source, config};
 
@@ -258,8 +259,7 @@ impl<'a> Trial<'a> {
     async fn restart(&mut self, snapshot: Option<Vec<u8>>) -> Result<(), Failure> {
         self.keeper.bury("restarting", self.now);
         let worker = Worker::spawn(self.source).await;
-        self.worker =
-            worker.map_err(|error| Failure { message: error.to_string(), ..Default::default() })?;
+        self.worker = worker.map_err(mishap)?;
         let start = match snapshot {
             None => self.keeper.start(0),
             snapshot => Kind::Start(Start { snapshot, ..self.wiring.start.clone() }),

@@ -11,8 +11,8 @@ use fleet_proto::v1::{self, PluginInput, PluginOutput, report};
 use prost::Message;
 use serde::Serialize;
 
+use crate::failure::describe;
 use crate::recording::Reader;
-use crate::wiring::describe;
 use crate::worker::Worker;
 use crate::{Error, Source};
 

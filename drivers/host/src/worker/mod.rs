@@ -28,9 +28,8 @@ use tokio::time::timeout;
 
 pub use self::child::run_child;
 use self::watchdog::{Activity, GLANCE, Watchdog};
+use crate::failure::{crash, decode_output, describe};
 use crate::quota::Quota;
-use crate::runner::decode_output;
-use crate::wiring::{crash, describe};
 use crate::{Error, Source, clock};
 
 const LOADED: u8 = 0;
