@@ -1,24 +1,15 @@
 //! Tests a plugin against the contract, with no robot: in virtual time, on ports that are never opened.
 
 use std::collections::BTreeSet;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::time::Duration;
 
-use fleet_geometry::Timestamp;
-use fleet_proto::v1::plugin_input::{Closed, Kind, Opened, Start, Tick};
-use fleet_proto::v1::plugin_output::{Failure, action};
-use fleet_proto::v1::{self, PluginInput, PluginManifest, command, health, r#move, report};
-use prost::Message;
+use fleet_proto::v1::PluginManifest;
+use fleet_proto::v1::plugin_output::Failure;
 
+use super::trial::{ORDEALS, Ordeal, Trial};
 use super::{Finding, Verdict};
-use crate::failure::{describe, mishap};
-use crate::keeper::{Duty, Keeper};
+use crate::failure::describe;
 use crate::wiring::Wiring;
-use crate::worker::Worker;
 use crate::{Error, RobotConfig, Source, config};
-
-/// How long a driver is given to notice something, or to end a move.
-const A_WHILE: Duration = Duration::from_secs(10);
 
 const STRANGE_SETTING: &str = "no_such_setting";
 
@@ -35,47 +26,25 @@ pub async fn check(source: &Source, mut robot: RobotConfig) -> Result<Vec<Findin
     let mut findings = vec![judge_manifest(&manifest)];
 
     if let Err(failure) = Trial::start(source, &wiring).await? {
-        let help = [failure.help.as_str(), "give it what it needs with --setting KEY=VALUE"];
-        let help = help[usize::from(failure.help.is_empty() && !failure.crashed)];
-        findings.push(Verdict::Wrong.on("start", describe(&failure)).help(help));
+        findings.push(judge_failed_start(&failure));
         return Ok(findings);
     }
     let strange = Wiring::new(&[robot.with_setting(STRANGE_SETTING, 1)], &manifest)?;
-    findings.push(match Trial::start(source, &strange).await? {
-        Err(failure) if !failure.crashed && failure.message.contains(STRANGE_SETTING) => {
-            Verdict::Ok.on("settings", "it refuses an unknown key by name")
-        }
-        _ => Verdict::Wrong.on("settings", "it does not refuse an unknown key by name"),
-    });
+    findings.push(judge_strange_setting(Trial::start(source, &strange).await?.err()));
 
-    let mut digests = Vec::new();
-    let mut sets_stop = false;
-    for ordeal in ORDEALS.into_iter().chain([Ordeal::Garbage]) {
-        let trial = Trial::start(source, &wiring).await?;
-        let mut trial = trial.map_err(|failure| wiring.blame(failure))?;
-        let finding = match trial.undergo(ordeal).await {
-            Ok(finding) => finding,
-            Err(failure) => Verdict::Wrong.on(ordeal.topic(), describe(&failure)),
-        };
-        sets_stop |= trial.sets_stop;
-        digests.extend((ordeal == Ordeal::Garbage).then(|| trial.digest.finish()));
-        findings.extend((digests.len() < 2).then_some(finding));
+    let (mut sets_stop, mut digest) = (false, 0);
+    for ordeal in ORDEALS {
+        let (trial, finding) = Trial::run(source, &wiring, ordeal).await?;
+        findings.push(finding);
+        sets_stop |= trial.sets_stop();
+        if ordeal == Ordeal::Garbage {
+            digest = trial.digest();
+        }
     }
-    findings.push(if digests[0] == digests[1] {
-        Verdict::Ok.on("repeatability", "the same inputs give the same outputs")
-    } else {
-        let help = "read no clock and no random numbers, and do not iterate over a HashMap";
-        Verdict::Wrong.on("repeatability", "the same inputs gave other outputs").help(help)
-    });
+    let (again, _) = Trial::run(source, &wiring, Ordeal::Garbage).await?;
+    findings.push(judge_repeatability(again.digest() == digest));
     if wiring.addresses.iter().any(Option::is_some) {
-        findings.push(if sets_stop {
-            Verdict::Ok.on("stop bytes", "it gives the host some")
-        } else {
-            let help = "it must give them by the time its robot can move";
-            Verdict::Note
-                .on("stop bytes", "it gave the host none while no robot answered")
-                .help(help)
-        });
+        findings.push(judge_stop_bytes(sets_stop));
     }
     Ok(findings)
 }
@@ -91,227 +60,34 @@ fn judge_manifest(manifest: &PluginManifest) -> Finding {
     Verdict::Ok.on("library", format!("it loads, as {} {}", manifest.name, manifest.version))
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Ordeal {
-    Silence,
-    Garbage,
-    Unplugging,
-    Moves,
-    NewerHost,
-    Restart,
+fn judge_failed_start(failure: &Failure) -> Finding {
+    let finding = Verdict::Wrong.on("start", describe(failure));
+    if failure.help.is_empty() && !failure.crashed {
+        return finding.help("give it what it needs with --setting KEY=VALUE");
+    }
+    finding.help(&failure.help)
 }
 
-const ORDEALS: [Ordeal; 6] = [
-    Ordeal::Silence,
-    Ordeal::Garbage,
-    Ordeal::Unplugging,
-    Ordeal::Moves,
-    Ordeal::NewerHost,
-    Ordeal::Restart,
-];
-
-impl Ordeal {
-    fn topic(self) -> &'static str {
-        match self {
-            Self::Silence => "silence",
-            Self::Garbage => "garbage",
-            Self::Unplugging => "unplugging",
-            Self::Moves => "moves",
-            Self::NewerHost => "newer hosts",
-            Self::Restart => "restart",
-        }
+fn judge_strange_setting(refusal: Option<Failure>) -> Finding {
+    if refusal.is_some_and(|failure| !failure.crashed && failure.message.contains(STRANGE_SETTING))
+    {
+        return Verdict::Ok.on("settings", "it refuses an unknown key by name");
     }
+    Verdict::Wrong.on("settings", "it does not refuse an unknown key by name")
 }
 
-/// One driver process, and what it has done so far.
-struct Trial<'a> {
-    source: &'a Source,
-    wiring: &'a Wiring,
-    worker: Worker,
-    keeper: Keeper,
-    now: Timestamp,
-    ready: bool,
-    ended: BTreeSet<u64>,
-    sets_stop: bool,
-    digest: DefaultHasher,
+fn judge_repeatability(is_same: bool) -> Finding {
+    if is_same {
+        return Verdict::Ok.on("repeatability", "the same inputs give the same outputs");
+    }
+    let help = "read no clock and no random numbers, and do not iterate over a HashMap";
+    Verdict::Wrong.on("repeatability", "the same inputs gave other outputs").help(help)
 }
 
-impl<'a> Trial<'a> {
-    async fn start(source: &'a Source, wiring: &'a Wiring) -> Result<Result<Self, Failure>, Error> {
-        let mut trial = Self {
-            source,
-            wiring,
-            worker: Worker::spawn(source).await?,
-            keeper: Keeper::new(wiring),
-            now: Timestamp::from_secs(1e9),
-            ready: false,
-            ended: BTreeSet::new(),
-            sets_stop: false,
-            digest: DefaultHasher::new(),
-        };
-        let start = trial.keeper.start(0);
-        Ok(trial.step(Some(start)).await.map(|()| trial))
+fn judge_stop_bytes(sets_stop: bool) -> Finding {
+    if sets_stop {
+        return Verdict::Ok.on("stop bytes", "it gives the host some");
     }
-
-    async fn undergo(&mut self, ordeal: Ordeal) -> Result<Finding, Failure> {
-        self.open_ports(false).await?;
-        let passed = match ordeal {
-            Ordeal::Silence => {
-                self.wait(A_WHILE).await?;
-                if self.ready && !self.ports().is_empty() {
-                    return Ok(Verdict::Wrong
-                        .on(ordeal.topic(), "it calls a robot ready that has said nothing"));
-                }
-                "it waits for a robot that says nothing"
-            }
-            Ordeal::Garbage => self.garbage().await.map(|()| "it survives random bytes")?,
-            Ordeal::Unplugging => {
-                for port in self.ports() {
-                    self.step(Some(Kind::Closed(Closed { port, reason: "unplugged".into() })))
-                        .await?;
-                    self.wait(A_WHILE).await?;
-                }
-                self.open_ports(false).await?;
-                self.wait(A_WHILE).await.map(|()| "it survives ports that close and open")?
-            }
-            Ordeal::Moves => {
-                if let Some(name) = self.first_endless_move().await? {
-                    let help =
-                        "report a Progress for each move, also for one that is refused or halted";
-                    return Ok(Verdict::Wrong
-                        .on(ordeal.topic(), format!("a {name} never ended"))
-                        .help(help));
-                }
-                "every kind of move ends with a Progress"
-            }
-            Ordeal::NewerHost => {
-                self.step(None).await.map(|()| "it ignores an input that it does not know")?
-            }
-            Ordeal::Restart => {
-                self.garbage().await?;
-                self.restart(None).await?;
-                self.restart(Some(b"\xFF from another version".into())).await?;
-                "it starts from its own snapshot, and from one that it cannot read"
-            }
-        };
-        Ok(Verdict::Ok.on(ordeal.topic(), passed))
-    }
-
-    fn ports(&self) -> Vec<u32> {
-        (0..)
-            .zip(&self.wiring.addresses)
-            .filter_map(|(port, at)| at.as_ref().map(|_| port))
-            .collect()
-    }
-
-    async fn open_ports(&mut self, inherited: bool) -> Result<(), Failure> {
-        for port in self.ports() {
-            self.step(Some(Kind::Opened(Opened { port, inherited }))).await?;
-        }
-        Ok(())
-    }
-
-    async fn garbage(&mut self) -> Result<(), Failure> {
-        const TEXT: &[u8] = b"0123456789 -.,;:=<>/{}[]\"\r\n\n\0eEnaf";
-        for round in 0..200_u64 {
-            let random = |place: u64| {
-                let mut hasher = DefaultHasher::new();
-                (round, place).hash(&mut hasher);
-                hasher.finish() as usize
-            };
-            let byte = |place| {
-                if round % 2 == 0 { random(place) as u8 } else { TEXT[random(place) % TEXT.len()] }
-            };
-            let data: Vec<u8> = (1..=1 + random(0) as u64 % 300).map(byte).collect();
-            for port in self.ports() {
-                self.step(Some(Kind::Received(v1::PortBytes { port, data: data.clone() }))).await?;
-            }
-            self.wait(Duration::from_millis(25)).await?;
-        }
-        Ok(())
-    }
-
-    async fn first_endless_move(&mut self) -> Result<Option<&'static str>, Failure> {
-        let points = vec![v1::Point::default(), v1::Point { x: 0.5, y: 0.0 }];
-        let moves = [
-            ("Follow", r#move::Kind::Follow(v1::Follow { points, speed: 0.1, leeway: 0.1 })),
-            ("Turn", r#move::Kind::Turn(v1::Turn { heading: 1.0 })),
-            (
-                "Straight",
-                r#move::Kind::Straight(v1::Straight { distance: -0.1, speed: 0.1, docking: false }),
-            ),
-            ("Sweep", r#move::Kind::Sweep(v1::Sweep {})),
-        ];
-        for (id, (name, kind)) in (1..).zip(moves) {
-            let kind = Some(command::Kind::Move(v1::Move { id, lease: 1.5, kind: Some(kind) }));
-            let command = v1::Command { robot: self.wiring.start.robots[0].name.clone(), kind };
-            let input = self.keeper.admit(command, self.now, self.now);
-            self.step(input).await?;
-            self.wait(A_WHILE).await?;
-            // A source that cannot be commanded is sent no moves.
-            if !self.ended.contains(&id) && !self.ports().is_empty() {
-                return Ok(Some(name));
-            }
-        }
-        Ok(None)
-    }
-
-    async fn restart(&mut self, snapshot: Option<Vec<u8>>) -> Result<(), Failure> {
-        self.keeper.bury("restarting", self.now);
-        let worker = Worker::spawn(self.source).await;
-        self.worker = worker.map_err(mishap)?;
-        let start = match snapshot {
-            None => self.keeper.start(0),
-            snapshot => Kind::Start(Start { snapshot, ..self.wiring.start.clone() }),
-        };
-        self.step(Some(start)).await?;
-        self.open_ports(true).await?;
-        self.wait(A_WHILE).await
-    }
-
-    async fn wait(&mut self, time: Duration) -> Result<(), Failure> {
-        let end = self.now + time;
-        if self.keeper.has_more() {
-            self.step(Some(Kind::Tick(Tick {}))).await?;
-        }
-        while let Some(deadline) = self.keeper.deadline().filter(|&deadline| deadline <= end) {
-            self.now = deadline;
-            let input = self.keeper.due(deadline);
-            self.step(input).await?;
-        }
-        self.now = end;
-        Ok(())
-    }
-
-    /// Also has the ports reopened that the driver asks for.
-    async fn step(&mut self, kind: Option<Kind>) -> Result<(), Failure> {
-        for port in self.exchange(kind).await? {
-            self.exchange(Some(Kind::Closed(Closed { port, reason: "reopening".into() }))).await?;
-            self.exchange(Some(Kind::Opened(Opened { port, inherited: false }))).await?;
-        }
-        Ok(())
-    }
-
-    async fn exchange(&mut self, kind: Option<Kind>) -> Result<Vec<u32>, Failure> {
-        let output = self.worker.step(&PluginInput { time_ns: self.now.as_nanos(), kind }).await?;
-        output.encode_to_vec().hash(&mut self.digest);
-        self.sets_stop |= output.actions.iter().any(
-            |action| matches!(&action.kind, Some(action::Kind::Stop(bytes)) if !bytes.is_empty()),
-        );
-        self.keeper.absorb(output, self.now)?;
-        let mut reopened = Vec::new();
-        while let Some(duty) = self.keeper.next_duty() {
-            match duty {
-                Duty::Reopen(port) => reopened.push(port as u32),
-                Duty::Report(v1::Report { kind: Some(report::Kind::Progress(ended)), .. }) => {
-                    self.ended.insert(ended.id);
-                }
-                Duty::Report(v1::Report { kind: Some(report::Kind::Health(link)), .. }) => {
-                    self.ready |= link.state() == health::State::Ready;
-                }
-                _ => {}
-            }
-        }
-        Ok(reopened)
-    }
+    let help = "it must give them by the time its robot can move";
+    Verdict::Note.on("stop bytes", "it gave the host none while no robot answered").help(help)
 }

@@ -4,6 +4,7 @@ mod check;
 mod play;
 mod probe;
 mod sightings;
+mod trial;
 
 use fleet_proto::v1::PluginManifest;
 use serde::Serialize;
