@@ -136,10 +136,8 @@ impl Navigator {
             }
         }
         self.track.push(time, pose);
-        let is_due = self.reported.is_none_or(|then| time.secs_since(then) >= REPORT_PERIOD);
-        if is_due && self.description.is_some() {
-            cx.report_at(ROBOT, time, self.odometry_message(pose));
-            self.reported = Some(time);
+        if self.reported.is_none_or(|then| time.secs_since(then) >= REPORT_PERIOD) {
+            self.report_odometry(time, pose, cx);
         }
         self.place_sweeps(cx);
     }
@@ -225,10 +223,8 @@ impl Navigator {
             // Whoever hears that the move has ended then knows where.
             if let Some((time, pose)) =
                 self.track.latest().filter(|&(t, _)| Some(t) > self.reported)
-                && self.description.is_some()
             {
-                cx.report_at(ROBOT, time, self.odometry_message(pose));
-                self.reported = Some(time);
+                self.report_odometry(time, pose, cx);
             }
             cx.report(ROBOT, progress);
         }
@@ -267,6 +263,14 @@ impl Navigator {
         let ((time, pose), (began, ended)) = self.track.latest().zip(self.swept)?;
         let is_fresh = now.secs_since(time) < STALE_ODOMETRY && now.secs_since(ended) < STALE_SWEEP;
         is_fresh.then_some((time, pose, began))
+    }
+
+    /// Nothing but health may be reported before the description.
+    fn report_odometry(&mut self, time: Timestamp, pose: Pose<Odom>, cx: &mut Context) {
+        if self.description.is_some() {
+            cx.report_at(ROBOT, time, self.odometry_message(pose));
+            self.reported = Some(time);
+        }
     }
 
     fn odometry_message(&self, pose: Pose<Odom>) -> v1::Odometry {
