@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{BufReader, Cursor, Read};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -39,9 +39,12 @@ impl Ros1File {
     fn take_in(&mut self, header: &[u8], data: Vec<u8>, is_whole: bool) -> Result<Record, String> {
         let (size, connection) = (data.len(), || fixed(header, "conn").map(u32::from_le_bytes));
         match fixed(header, "op")? {
-            [CHUNK] => {
-                self.chunk = Cursor::new(unpack(field(header, "compression")?, data, is_whole)?)
-            }
+            [CHUNK] => match field(header, "compression")? {
+                // The recorder fills in a chunk's length as it ends the chunk. After one that it
+                // never ended come plain records, or else the start of a packed stream.
+                b"bz2" | b"lz4" if data.is_empty() => return Ok(Record::CutOff),
+                packing => self.chunk = Cursor::new(unpack(packing, data, is_whole)?),
+            },
             [CONNECTION] if is_whole => {
                 let name = String::from_utf8_lossy(field(header, "topic")?);
                 let type_name = String::from_utf8_lossy(field(&data, "type")?);
@@ -103,7 +106,6 @@ fn block(source: &mut dyn Read) -> Result<Option<(Vec<u8>, bool)>, String> {
 fn unpack(compression: &[u8], data: Vec<u8>, is_whole: bool) -> Result<Vec<u8>, String> {
     let unpacker: Box<dyn Read> = match compression {
         b"none" => return Ok(data),
-        _ if data.is_empty() => Box::new(io::empty()),
         b"bz2" => Box::new(bzip2::bufread::BzDecoder::new(&data[..])),
         b"lz4" => Box::new(lz4_flex::frame::FrameDecoder::new(&data[..])),
         other => return Err(format!("the compression \"{}\" is unknown", other.escape_ascii())),

@@ -107,16 +107,35 @@ fn topics(messages: &[Message]) -> BTreeMap<&str, (u32, &Message)> {
 }
 
 pub fn ros1(messages: &[Message], compression: &str) -> Vec<u8> {
-    let block = |bytes: &[u8]| [&(bytes.len() as u32).to_le_bytes(), bytes].concat();
-    let fields = |fields: &[(&str, &[u8])]| -> Vec<u8> {
-        fields
-            .iter()
-            .flat_map(|(name, value)| block(&[name.as_bytes(), b"=", value].concat()))
-            .collect()
-    };
-    let record =
-        |header: &[(&str, &[u8])], data: &[u8]| [block(&fields(header)), block(data)].concat();
+    let chunk = chunk_record(compression, &chunk_data(messages, compression));
+    [b"#ROSBAG V2.0\n".to_vec(), record(&[("op", &[3])], &[b' '; 16]), chunk].concat()
+}
 
+/// A chunk as a recorder that is killed leaves it, with a length of zero.
+pub fn ros1_open_chunk(messages: &[Message], compression: &str) -> Vec<u8> {
+    [chunk_record(compression, &[]), chunk_data(messages, compression)].concat()
+}
+
+fn block(bytes: &[u8]) -> Vec<u8> {
+    [&(bytes.len() as u32).to_le_bytes(), bytes].concat()
+}
+
+fn fields(fields: &[(&str, &[u8])]) -> Vec<u8> {
+    fields
+        .iter()
+        .flat_map(|(name, value)| block(&[name.as_bytes(), b"=", value].concat()))
+        .collect()
+}
+
+fn record(header: &[(&str, &[u8])], data: &[u8]) -> Vec<u8> {
+    [block(&fields(header)), block(data)].concat()
+}
+
+fn chunk_record(compression: &str, data: &[u8]) -> Vec<u8> {
+    record(&[("op", &[5]), ("compression", compression.as_bytes())], data)
+}
+
+fn chunk_data(messages: &[Message], compression: &str) -> Vec<u8> {
     let (topics, mut chunk) = (topics(messages), Vec::new());
     for (name, (id, message)) in &topics {
         let header = [("op", &[7][..]), ("conn", &id.to_le_bytes()), ("topic", name.as_bytes())];
@@ -127,7 +146,7 @@ pub fn ros1(messages: &[Message], compression: &str) -> Vec<u8> {
         let header = [("op", &[2][..]), ("conn", &id.to_le_bytes()), ("time", &time)];
         chunk.extend(record(&header, &message.encode(false)));
     }
-    let packed = match compression {
+    match compression {
         "bz2" => {
             let mut packer = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
             packer.write_all(&chunk).unwrap();
@@ -139,9 +158,7 @@ pub fn ros1(messages: &[Message], compression: &str) -> Vec<u8> {
             packer.finish().unwrap()
         }
         _ => chunk,
-    };
-    let chunk = record(&[("op", &[5]), ("compression", compression.as_bytes())], &packed);
-    [b"#ROSBAG V2.0\n".to_vec(), record(&[("op", &[3])], &[b' '; 16]), chunk].concat()
+    }
 }
 
 pub fn mcap(messages: &[Message], compression: Option<mcap::Compression>) -> Vec<u8> {

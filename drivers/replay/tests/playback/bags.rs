@@ -2,7 +2,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 
 use proptest::prelude::*;
 
-use super::bag_writer::{Body, Message, Place, mcap, ros1, sqlite};
+use super::bag_writer::{Body, Message, Place, mcap, ros1, ros1_open_chunk, sqlite};
 use super::*;
 
 const TURNED_LEFT: Place = [0.0, 0.05, 0.1, 0.0, 0.0, FRAC_1_SQRT_2, FRAC_1_SQRT_2];
@@ -140,6 +140,17 @@ fn a_bag_that_is_cut_off_is_read_up_to_there() {
         let played = play(&bag[..bag.len() / 2]).unwrap();
         assert!((10..30).contains(&played.scans.len()), "{}", played.scans.len());
         assert!(played.warnings[0].contains("cut off"));
+    }
+}
+
+#[test]
+fn a_packed_ros1_bag_whose_recorder_was_killed_is_read_up_to_its_open_chunk() {
+    let messages = run(TURNED_LEFT);
+    for packing in ["bz2", "lz4"] {
+        let bag = [ros1(&messages, packing), ros1_open_chunk(&messages, packing)].concat();
+        let played = play(bag).unwrap();
+        assert_is_the_run(&played);
+        played.assert_warned("cut off");
     }
 }
 
