@@ -10,27 +10,20 @@ use fleet_driver_sdk::{Bench, Driver};
 use fleet_emulators::Faults;
 
 use crate::rig::{START, follow, silence, straight, sweep, turn};
+use crate::trials::{assert_odometry_within, halted_within, link_faults};
 use crate::{ALL, BINARY, Rig};
 
 /// Odometry agrees with the truth, as far as the wheels' own bias allows.
 #[track_caller]
 fn assert_odometry_is_true(rig: &Rig) {
-    let truth = rig.truth();
-    let off = rig.metres_off(truth.x() - START.0, truth.y() - START.1);
-    assert!(off < 0.03 + 0.08 * rig.body().driven(), "{:?} but {truth:?}", rig.odometry());
+    assert_odometry_within(rig, 0.03, 0.08);
 }
 
 #[test]
 fn a_halt_stops_every_dialect_within_its_stated_distance() {
     for (model, stated) in ALL.into_iter().zip([0.05, 0.05, 0.05, 0.1]) {
         for seed in 0..5 {
-            let mut rig = Rig::new(model, seed);
-            let id = rig.set_off();
-            rig.wait(0.04 * seed as f64);
-            let distance = rig.stopping_distance(Rig::halt);
-            println!("{model}: halted in {distance:.3} m");
-            assert!(distance < stated, "{model}: {distance}");
-            assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
+            let mut rig = halted_within(stated, model, seed);
             rig.make(straight(0.2));
         }
     }
@@ -98,13 +91,7 @@ fn an_idle_robot_keeps_its_link_with_no_word_from_the_coordinator() {
 
 #[test]
 fn moves_are_made_through_split_bytes_garbage_lost_frames_and_delay() {
-    let none = Faults::default();
-    for faults in [
-        Faults { split: true, ..none },
-        Faults { garbage: 0.05, ..none },
-        Faults { loss: 0.07, ..none },
-        Faults { delay: Duration::from_millis(250), ..none },
-    ] {
+    for faults in link_faults(0.05, 0.07, Duration::from_millis(250)) {
         for model in ALL {
             let mut rig = Rig::new(model, 5);
             rig.set_faults(faults);

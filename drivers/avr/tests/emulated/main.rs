@@ -3,6 +3,7 @@
 mod faults;
 mod moves;
 mod rig;
+mod trials;
 
 type Rig = rig::Rig<fleet_driver_avr::Avr>;
 

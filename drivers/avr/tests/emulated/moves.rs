@@ -4,7 +4,10 @@ use fleet_driver_sdk::geometry::{Point, Pose};
 use fleet_driver_sdk::v1::progress::Outcome;
 use fleet_driver_sdk::v1::{Docking, report};
 
-use crate::rig::{START, docking, follow, straight, sweep, turn};
+use crate::rig::{docking, follow, straight, sweep, turn};
+use crate::trials::{
+    assert_box_is_never_touched, assert_leaves_dock_and_reverses_back, touches_a_random_box,
+};
 use crate::{ALL, Rig, TURN_THEN_DRIVE};
 
 #[test]
@@ -105,15 +108,7 @@ fn a_robot_sized_box_anywhere_in_the_way_is_reported_and_never_touched() {
         let (ahead, left) = (0.5 + 0.037 * seed as f64, 0.04 * (seed % 9) as f64 - 0.16);
         rig.block(ahead, left, 0.2, 0.2);
         rig.wait(0.9 * seed as f64);
-        let progress = rig.try_to(follow(&[(3.0, 0.0)]));
-        assert_eq!(rig.collisions(), 0, "seed {seed}");
-        if rig.truth().x() < START.0 + ahead {
-            assert_eq!(progress.outcome(), Outcome::Blocked, "seed {seed}");
-            let point = progress.obstacles[0];
-            assert!((point.x - ahead).hypot(point.y - left) < 0.3, "seed {seed}: {point:?}");
-            rig.make(follow(&[(-0.3, 0.0)]));
-            assert_eq!(rig.collisions(), 0, "seed {seed}");
-        }
+        assert_box_is_never_touched(&mut rig, (ahead, left), &format!("seed {seed}"));
     }
 }
 
@@ -197,13 +192,7 @@ fn a_passage_of_seventy_centimetres_is_driven_to_its_end_and_back() {
 #[test]
 fn the_robot_leaves_its_dock_and_reverses_back_onto_the_contacts() {
     for model in TURN_THEN_DRIVE {
-        for seed in 0..5 {
-            let mut rig = Rig::docked(model, seed);
-            rig.make(docking(0.35));
-            assert!(!rig.body().is_charging());
-            rig.make(docking(-0.35));
-            assert!(rig.body().is_charging(), "{model} {seed}: {:?}", rig.truth());
-        }
+        assert_leaves_dock_and_reverses_back(model);
     }
 }
 
@@ -252,7 +241,7 @@ fn four_robots_on_one_dongle_move_at_once_each_by_its_own_orders() {
 
 #[test]
 fn a_box_at_any_angle_that_may_only_clip_the_way_is_seldom_touched() {
-    let touched = (0..500).filter(|&seed| Rig::touches_a_random_box("avr", 45.0, seed)).count();
+    let touched = (0..500).filter(|&seed| touches_a_random_box("avr", 45.0, seed)).count();
     println!("{touched} of 500 boxes were touched");
     assert!(touched <= 10);
 }

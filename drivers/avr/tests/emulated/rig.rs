@@ -8,8 +8,8 @@ use fleet_driver_sdk::v1::progress::Outcome;
 use fleet_driver_sdk::v1::{self, command, report};
 use fleet_driver_sdk::{Bench, Driver, RobotId};
 use fleet_emulators::{
-    Delivery, Dock, Emulation, Faults, Floor, FloorPlan, LinkId, Model, Noise, Obstacle, Robot,
-    TICK, World,
+    Delivery, Dock, Emulation, Faults, Floor, FloorPlan, LinkId, Model, Obstacle, Robot, TICK,
+    World,
 };
 use serde_json::Value;
 
@@ -249,20 +249,6 @@ impl<D: Driver> Rig<D> {
     pub fn block(&mut self, ahead: f64, left: f64, length: f64, width: f64) {
         let middle = Pose::new(START.0 + ahead, START.1 + left, 0.0);
         self.emulation.world_mut().add_obstacle(Obstacle::block(middle, length, width));
-    }
-
-    /// Drives at a box of 20 cm that lies in or beside the way, and turns back if it is blocked.
-    /// The box is turned by up to `askew` degrees either way.
-    pub fn touches_a_random_box(model: &str, askew: f64, seed: u64) -> bool {
-        let (mut rig, mut noise) = (Self::new(model, seed), Noise::new(seed, "box"));
-        let (x, y) = (START.0 + noise.uniform(0.5, 2.0), START.1 + noise.uniform(-0.24, 0.24));
-        let place = Pose::new(x, y, noise.uniform(-askew, askew).to_radians());
-        rig.emulation.world_mut().add_obstacle(Obstacle::block(place, 0.2, 0.2));
-        rig.wait(noise.uniform(0.0, 36.0));
-        if rig.try_to(follow(&[(2.4, 0.0)])).outcome() == Outcome::Blocked {
-            rig.try_to(follow(&[(rig.odometry().x() - 0.6, 0.0)]));
-        }
-        rig.collisions() > 0
     }
 
     pub fn collisions(&self) -> usize {

@@ -11,14 +11,13 @@ use fleet_emulators::Faults;
 use serde_json::Value;
 
 use crate::rig::{START, follow, silence, straight, sweep, turn};
+use crate::trials::{assert_odometry_within, halted_within, link_faults};
 use crate::{BOTH, Rig};
 
 /// Odometry agrees with the truth, as far as the wheels' own bias allows.
 #[track_caller]
 pub fn assert_odometry_is_true(rig: &Rig) {
-    let truth = rig.truth();
-    let off = rig.metres_off(truth.x() - START.0, truth.y() - START.1);
-    assert!(off < 0.015 + 0.07 * rig.body().driven(), "{:?} but {truth:?}", rig.odometry());
+    assert_odometry_within(rig, 0.015, 0.07);
 }
 
 /// The wall behind `START` is the only one in earshot, so its echoes show where the turret points.
@@ -49,13 +48,7 @@ fn without_turret_stop() -> Rig {
 fn a_halt_stops_the_robot_within_its_stated_distance_and_the_next_move_is_whole() {
     for (model, stated) in BOTH.into_iter().zip([0.02, 0.07]) {
         for seed in 0..6 {
-            let mut rig = Rig::new(model, seed);
-            let id = rig.set_off();
-            rig.wait(0.04 * seed as f64);
-            let distance = rig.stopping_distance(Rig::halt);
-            println!("{model}: halted in {distance:.3} m");
-            assert!(distance < stated, "{model}: {distance}");
-            assert_eq!(rig.finish(id).outcome(), Outcome::Halted);
+            let mut rig = halted_within(stated, model, seed);
             let driven = rig.body().driven();
             rig.make(straight(0.2));
             assert!(rig.body().driven() - driven < 0.24);
@@ -127,13 +120,7 @@ fn after_a_timeout_the_link_is_reopened_and_a_late_reply_is_not_taken_for_anothe
 
 #[test]
 fn goals_are_reached_through_split_bytes_garbage_lost_frames_and_delay() {
-    let none = Faults::default();
-    for faults in [
-        Faults { split: true, ..none },
-        Faults { garbage: 0.005, ..none },
-        Faults { loss: 0.005, ..none },
-        Faults { delay: Duration::from_millis(45), ..none },
-    ] {
+    for faults in link_faults(0.005, 0.005, Duration::from_millis(45)) {
         for model in BOTH {
             let mut rig = Rig::new(model, 5);
             rig.set_faults(faults);

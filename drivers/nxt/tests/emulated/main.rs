@@ -5,6 +5,8 @@ mod faults;
 mod moves;
 #[path = "../../../avr/tests/emulated/rig.rs"]
 mod rig;
+#[path = "../../../avr/tests/emulated/trials.rs"]
+mod trials;
 
 type Rig = rig::Rig<fleet_driver_nxt::Nxt>;
 

@@ -7,6 +7,9 @@ use fleet_driver_sdk::v1::report;
 use fleet_emulators::Obstacle;
 
 use crate::rig::{START, docking, follow, straight, sweep, turn};
+use crate::trials::{
+    assert_box_is_never_touched, assert_leaves_dock_and_reverses_back, touches_a_random_box,
+};
 use crate::{BOTH, Rig};
 
 #[test]
@@ -122,15 +125,7 @@ fn a_robot_sized_box_anywhere_in_the_way_is_reported_and_never_touched() {
             let mut rig = Rig::new(model, seed);
             let (ahead, left) = (0.45 + 0.037 * seed as f64, reach * ((seed % 9) as f64 - 4.0));
             rig.block(ahead, left, 0.2, 0.2);
-            let progress = rig.try_to(follow(&[(3.0, 0.0)]));
-            assert_eq!(rig.collisions(), 0, "{model} {seed}");
-            if rig.truth().x() < START.0 + ahead {
-                assert_eq!(progress.outcome(), Outcome::Blocked, "{model} {seed}");
-                let point = progress.obstacles[0];
-                assert!((point.x - ahead).hypot(point.y - left) < 0.3, "{model} {seed}: {point:?}");
-                rig.make(follow(&[(-0.3, 0.0)]));
-                assert_eq!(rig.collisions(), 0, "{model} {seed}");
-            }
+            assert_box_is_never_touched(&mut rig, (ahead, left), &format!("{model} {seed}"));
         }
     }
 }
@@ -179,13 +174,7 @@ fn neither_false_echoes_nor_close_walls_block_a_passage_of_seventy_centimetres()
 #[test]
 fn the_robot_leaves_its_dock_and_reverses_back_onto_the_contacts() {
     for model in BOTH {
-        for seed in 0..5 {
-            let mut rig = Rig::docked(model, seed);
-            rig.make(docking(0.35));
-            assert!(!rig.body().is_charging());
-            rig.make(docking(-0.35));
-            assert!(rig.body().is_charging(), "{model} {seed}: {:?}", rig.truth());
-        }
+        assert_leaves_dock_and_reverses_back(model);
     }
 }
 
@@ -206,7 +195,7 @@ fn an_idle_brick_is_kept_awake_and_reports_every_second() {
 #[test]
 fn a_box_that_may_only_clip_the_way_is_seldom_touched_unless_its_sides_send_the_sound_away() {
     for (askew, most) in [(15.0, 15), (45.0, 60)] {
-        let touches = |&seed: &u64| Rig::touches_a_random_box("nxt", askew, seed);
+        let touches = |&seed: &u64| touches_a_random_box("nxt", askew, seed);
         let touched = (0..500).filter(touches).count();
         println!("{touched} of 500 boxes up to {askew}° askew were touched");
         assert!(touched <= most);
