@@ -16,7 +16,7 @@ pub struct Settings {
     pub(crate) turret_motor: Motor,
     pub(crate) wheels_reversed: bool,
     pub(crate) wheel_radius: f64,
-    pub(crate) track: f64,
+    pub(crate) wheel_base: f64,
     front: Option<f64>,
     rear: Option<f64>,
     pub(crate) width: f64,
@@ -55,7 +55,7 @@ impl Default for Settings {
             turret_motor: Motor::C,
             wheels_reversed: false,
             wheel_radius: 0.028,
-            track: 0.127,
+            wheel_base: 0.127,
             front: None,
             rear: None,
             width: 0.17,
@@ -95,7 +95,7 @@ impl Settings {
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         check_range("wheel_radius", self.wheel_radius, 0.005..=0.1)?;
-        check_range("track", self.track, 0.04..=0.5)?;
+        check_range("wheel_base", self.wheel_base, 0.04..=0.5)?;
         check_range("front", self.front(), 0.01..=0.5)?;
         check_range("rear", self.rear(), 0.01..=0.5)?;
         check_range("width", self.width, 0.04..=0.6)?;

@@ -72,7 +72,7 @@ pub struct Wheels {
     ports: [u8; 2],
     /// Negative if the motors run backwards to drive forwards.
     metres_per_degree: f64,
-    track: f64,
+    wheel_base: f64,
     fix: Fix,
     samples: [Option<Sample>; 2],
     /// The wheel to be read next.
@@ -90,7 +90,7 @@ impl Wheels {
         Self {
             ports: [settings.left_motor as u8, settings.right_motor as u8],
             metres_per_degree: sign * settings.wheel_radius.to_radians(),
-            track: settings.track,
+            wheel_base: settings.wheel_base,
             fix,
             samples: [None; 2],
             side: 0,
@@ -173,7 +173,7 @@ impl Wheels {
     /// Anything else is taken for a turn and then a drive, which is how the Aalborg program moves.
     fn pose_after(&self, degrees: [f64; 2]) -> Pose<Odom> {
         let [left, right] = degrees.map(|degrees| degrees * self.metres_per_degree);
-        let (distance, turn) = ((left + right) / 2.0, (right - left) / self.track);
+        let (distance, turn) = ((left + right) / 2.0, (right - left) / self.wheel_base);
         let (sin, cos) = if self.run.is_some() { (0.0, 1.0) } else { turn.sin_cos() };
         self.fix.pose * Pose::new(distance * cos, distance * sin, turn)
     }
@@ -204,9 +204,10 @@ impl Wheels {
     /// Begins a step, from rest, at up to `speed` metres a second.
     pub fn start(&mut self, step: Step, speed: f64, cx: &mut Context) {
         let (metres, speed) = match step {
-            Step::Turn(angle) => {
-                ([-angle, angle].map(|a| a * self.track / 2.0), TOP_TURN_RATE * self.track / 2.0)
-            }
+            Step::Turn(angle) => (
+                [-angle, angle].map(|a| a * self.wheel_base / 2.0),
+                TOP_TURN_RATE * self.wheel_base / 2.0,
+            ),
             Step::Drive { distance, .. } => ([distance; 2], speed),
         };
         let degrees = metres.map(|metres| metres / self.metres_per_degree);

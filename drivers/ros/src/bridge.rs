@@ -79,7 +79,7 @@ impl Bridge {
     /// Begins the handshake. Unless `may_ask`, an unset type of command is guessed.
     pub fn open(address: &str, settings: &Settings, may_ask: bool, cx: &mut Context) -> Self {
         let mut topics = vec![
-            (Topic::Odometry, &settings.odom_topic),
+            (Topic::Odometry, &settings.odometry_topic),
             (Topic::Scan, &settings.scan_topic),
             (Topic::Battery, &settings.battery_topic),
         ];

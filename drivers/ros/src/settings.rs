@@ -9,7 +9,7 @@ use serde::Deserialize;
 #[serde(default)]
 pub struct Settings {
     pub(crate) scan_topic: String,
-    pub(crate) odom_topic: String,
+    pub(crate) odometry_topic: String,
     pub(crate) cmd_vel_topic: String,
     pub(crate) battery_topic: String,
     pub(crate) tf_static_topic: String,
@@ -49,7 +49,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             scan_topic: "/scan".into(),
-            odom_topic: "/odom".into(),
+            odometry_topic: "/odom".into(),
             cmd_vel_topic: "/cmd_vel".into(),
             battery_topic: "/battery_state".into(),
             tf_static_topic: "/tf_static".into(),
@@ -71,7 +71,7 @@ impl Settings {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let topics = [
             ("scan_topic", &self.scan_topic),
-            ("odom_topic", &self.odom_topic),
+            ("odometry_topic", &self.odom_topic),
             ("cmd_vel_topic", &self.cmd_vel_topic),
             ("battery_topic", &self.battery_topic),
             ("tf_static_topic", &self.tf_static_topic),
