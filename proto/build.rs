@@ -18,6 +18,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let grpc = env::var_os("CARGO_FEATURE_GRPC").is_some();
     tonic_prost_build::configure()
+        // Other people's drivers match on these, and must still build when they gain a kind.
+        .enum_attribute(".fleet.v1.Command.kind", "#[non_exhaustive]")
+        .enum_attribute(".fleet.v1.Move.kind", "#[non_exhaustive]")
         .build_client(grpc)
         .build_server(grpc)
         .compile_fds(compiler.file_descriptor_set())?;

@@ -36,7 +36,7 @@ pub(crate) fn check_move(order: &v1::Move) -> Verdict {
             "bad distance or speed",
         ),
         Some(r#move::Kind::Sweep(_)) => Ok(()),
-        None => Err("this host does not know that kind of move".into()),
+        _ => Err("this host does not know that kind of move".into()),
     }
 }
 

@@ -140,7 +140,7 @@ impl Driver for Nxt {
                 program.stop(cx);
             }
             command::Kind::PoseAnswer(answer) => program.pose_answer(answer.pose),
-            command::Kind::LowObstacles(_) => {}
+            _ => {}
         }
         if self.exchange.is_none() {
             self.ask(cx);

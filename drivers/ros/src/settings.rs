@@ -71,7 +71,7 @@ impl Settings {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let topics = [
             ("scan_topic", &self.scan_topic),
-            ("odometry_topic", &self.odom_topic),
+            ("odometry_topic", &self.odometry_topic),
             ("cmd_vel_topic", &self.cmd_vel_topic),
             ("battery_topic", &self.battery_topic),
             ("tf_static_topic", &self.tf_static_topic),

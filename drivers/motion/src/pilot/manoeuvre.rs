@@ -23,7 +23,8 @@ pub(super) enum Manoeuvre {
 impl Manoeuvre {
     /// The manoeuvre for a move, or why there is none.
     pub fn new(kind: Option<Kind>, limits: &Limits) -> Result<Self, String> {
-        Ok(match kind.ok_or("this driver does not know that kind of move")? {
+        const UNKNOWN: &str = "this driver does not know that kind of move";
+        Ok(match kind.ok_or(UNKNOWN)? {
             Kind::Follow(follow) => Self::Follow(Follow::new(check_path(follow)?)),
             Kind::Turn(v1::Turn { heading }) => {
                 Self::Turn { heading, spin: Spin::new(limits.turn_tolerance()) }
@@ -32,6 +33,7 @@ impl Manoeuvre {
                 Self::Straight(Straight::new(distance, check_speed(speed)?, !docking))
             }
             Kind::Sweep(_) => Self::Sweep { still_since: None },
+            _ => return Err(UNKNOWN.into()),
         })
     }
 
