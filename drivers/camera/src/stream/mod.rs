@@ -1,10 +1,8 @@
 //! Frames as MJPEG over HTTP.
 
 mod chunks;
+mod clock;
 mod splitter;
-
-use std::collections::VecDeque;
-use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -12,23 +10,19 @@ use fleet_driver_sdk::{Error, Timestamp};
 use httparse::Status;
 
 use self::chunks::Chunks;
+use self::clock::CameraClock;
 use self::splitter::Splitter;
 use crate::settings::Settings;
 
 /// Bytes.
 const LONGEST_HEAD: usize = 16 << 10;
-/// A camera's clock is set against ours by the quickest of this many frames.
-const TIMED_FRAMES: usize = 30;
-/// Seconds. A frame that seems later than this says that the camera's clock was set.
-const LATEST: f64 = 5.0;
 const STREAM_HELP: &str =
     "give the address of its MJPEG stream, such as http://HOST:8080/?action=stream";
 
 pub(crate) struct Stream {
     request: String,
     response: Response,
-    /// For the last frames, our time of arrival less the camera's stamp.
-    delays: VecDeque<f64>,
+    clock: CameraClock,
     /// The last complete picture, and when it would have come had nothing held it up.
     newest: Option<(Vec<u8>, Timestamp)>,
 }
@@ -58,14 +52,14 @@ impl Stream {
             let credentials = STANDARD.encode(format!("{name}:{password}"));
             request += &format!("Authorization: Basic {credentials}\r\n");
         }
-        let (response, delays) = (Response::Head(Vec::new()), VecDeque::new());
-        Ok(Self { request: request + "\r\n", response, delays, newest: None })
+        let (response, clock) = (Response::Head(Vec::new()), CameraClock::default());
+        Ok(Self { request: request + "\r\n", response, clock, newest: None })
     }
 
     /// Begins a connection, and gives what is to be written to it.
     pub fn begin(&mut self) -> &str {
         self.response = Response::Head(Vec::new());
-        self.delays.clear();
+        self.clock = CameraClock::default();
         &self.request
     }
 
@@ -88,9 +82,8 @@ impl Stream {
             None => splitter.buffer.extend_from_slice(bytes),
         }
         while let Some(part) = splitter.next() {
-            let held_up =
-                part.stamp.map_or(0.0, |it| held_up(&mut self.delays, now.as_secs() - it));
-            self.newest = Some((part.jpeg, now - Duration::from_secs_f64(held_up)));
+            let due = part.stamp.map_or(now, |stamp| self.clock.due(stamp, now));
+            self.newest = Some((part.jpeg, due));
         }
         Ok(())
     }
@@ -102,14 +95,6 @@ impl Stream {
     pub fn take_picture(&mut self) -> Option<(Vec<u8>, Timestamp)> {
         self.newest.take()
     }
-}
-
-/// The seconds by which a frame with this `delay` is later than the quickest of the last ones.
-fn held_up(delays: &mut VecDeque<f64>, delay: f64) -> f64 {
-    delays.retain(|&earlier| delay - earlier < LATEST);
-    delays.truncate(TIMED_FRAMES);
-    delays.push_front(delay);
-    delay - delays.iter().copied().fold(delay, f64::min)
 }
 
 /// The length of a response's head and whether its body is chunked, once all of it has come.

@@ -52,10 +52,10 @@ fn of_frames_that_have_piled_up_only_the_newest_is_looked_at() {
     assert_eq!(sightings(&mut bench), []);
 }
 
-#[test]
-fn a_frame_that_was_held_up_is_dated_by_the_cameras_own_stamp() {
+/// The age that is reported for the second of two frames, which come half a second apart.
+fn second_age(stamps: [f64; 2]) -> f64 {
     let mut bench = streaming(&carried(""));
-    for (stamp, pause) in [(7000.0, 500), (7000.2, 10)] {
+    for (stamp, pause) in stamps.into_iter().zip([500, 10]) {
         bench.take_reports();
         bench.receive(
             STREAM,
@@ -66,8 +66,22 @@ fn a_frame_that_was_held_up_is_dated_by_the_cameras_own_stamp() {
     let Some(report::Kind::Sighting(seen)) = bench.take_kinds().pop() else {
         panic!("no sighting")
     };
+    seen.age
+}
+
+#[test]
+fn a_frame_that_was_held_up_is_dated_by_the_cameras_own_stamp() {
+    let age = second_age([7000.0, 7000.2]);
     // It came 0.3 s late, on top of the usual 0.05 s.
-    assert!((seen.age - 0.35).abs() < 0.005, "{}", seen.age);
+    assert!((age - 0.35).abs() < 0.005, "{age}");
+}
+
+#[test]
+fn stamps_that_stand_still_or_step_back_make_no_frame_seem_old() {
+    for stamps in [[0.0, 0.0], [7000.0, 6998.0]] {
+        let age = second_age(stamps);
+        assert!((age - 0.05).abs() < 0.005, "{age} after {stamps:?}");
+    }
 }
 
 #[test]
