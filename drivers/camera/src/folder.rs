@@ -1,6 +1,6 @@
 //! Frames from a folder: first the pictures that are there, then each newest one that is added.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -11,23 +11,26 @@ const EXTENSIONS: [&str; 6] = ["jpg", "jpeg", "png", "bmp", "ppm", "pnm"];
 /// Bytes. A larger file holds more pixels than a frame may.
 const LARGEST_FILE: u64 = 64 << 20;
 
+/// When a picture was written, and its path.
+type Picture = (SystemTime, PathBuf);
+
 pub(crate) struct Folder {
     path: PathBuf,
     backlog: VecDeque<PathBuf>,
-    /// The picture that was written last, of those that are known.
-    newest: Option<(SystemTime, PathBuf)>,
+    /// What was there at the last look. Dates alone cannot tell what is new: clocks get set, and
+    /// copies keep their dates.
+    known: HashSet<Picture>,
 }
 
 impl Folder {
     /// A restarted driver skips the pictures that are there, which would pass for new ones.
     pub fn open(path: &str, is_restart: bool) -> Result<Self, Error> {
         let path = PathBuf::from(path);
-        let pictures = list(&path)?;
-        let newest = pictures.iter().max().cloned();
-        let mut backlog: Vec<_> = pictures.into_iter().map(|(_, path)| path).collect();
+        let known = list(&path)?;
+        let mut backlog: Vec<_> = known.iter().map(|(_, path)| path.clone()).collect();
         backlog.retain(|_| !is_restart);
-        backlog.sort_by_cached_key(|path| counting_order(path));
-        Ok(Self { path, backlog: backlog.into(), newest })
+        backlog.sort_by_cached_key(|path| (counting_order(path), path.clone()));
+        Ok(Self { path, backlog: backlog.into(), known })
     }
 
     /// The next picture's path, if there is one.
@@ -35,12 +38,10 @@ impl Folder {
         if let Some(path) = self.backlog.pop_front() {
             return Ok(Some(path));
         }
-        let newest = list(&self.path)?.into_iter().max();
-        if newest <= self.newest {
-            return Ok(None);
-        }
-        self.newest.clone_from(&newest);
-        Ok(newest.map(|(_, path)| path))
+        let before = std::mem::replace(&mut self.known, list(&self.path)?);
+        let added = self.known.difference(&before);
+        let newest = added.max_by_key(|(written, path)| (*written, counting_order(path)));
+        Ok(newest.map(|(_, path)| path.clone()))
     }
 }
 
@@ -52,8 +53,8 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, String> {
     fs::read(path).map_err(|error| error.to_string())
 }
 
-/// The pictures in a folder, each with when it was written. Hidden files are other programs' drafts.
-fn list(folder: &Path) -> Result<Vec<(SystemTime, PathBuf)>, Error> {
+/// The pictures in a folder. Hidden files are other programs' drafts.
+fn list(folder: &Path) -> Result<HashSet<Picture>, Error> {
     let entries = fs::read_dir(folder).map_err(|error| {
         Error::new(format_args!("cannot read the folder {}: {error}", folder.display()))
     })?;

@@ -1,4 +1,5 @@
 use std::fs;
+use std::time::SystemTime;
 
 use fleet_driver_sdk::v1::{self, health::State};
 
@@ -146,4 +147,25 @@ fn a_folders_pictures_are_played_in_counting_order_and_then_each_new_one() {
     assert_eq!(play(&mut bench), [4]);
     bench.restart().unwrap();
     assert!(play(&mut bench).is_empty(), "old pictures would pass for new ones");
+}
+
+#[test]
+fn a_picture_that_is_added_to_a_folder_is_new_whatever_the_dates_say() {
+    let folder = tempfile::tempdir().unwrap();
+    let put = |name: &str, number, day: u64| {
+        let path = folder.path().join(name);
+        fs::write(&path, encoded(&numbered(number), ImageFormat::Bmp)).unwrap();
+        let written = SystemTime::UNIX_EPOCH + Duration::from_secs(86_400 * day);
+        fs::File::options().write(true).open(path).unwrap().set_modified(written).unwrap();
+    };
+    put("frame8.bmp", 1, 20_000);
+    let (settings, path) = (carried(""), folder.path().to_str().unwrap());
+    let mut bench =
+        Bench::<Camera>::start_with(&[("camera", &settings)], &[(FOLDER, path)]).unwrap();
+    let play = |bench: &mut _| (0..4).flat_map(|_| numbers(&sightings(bench))).collect::<Vec<_>>();
+    assert_eq!(play(&mut bench), [1]);
+    // The writer's clock has been set back, and is too coarse to tell these two apart.
+    put("frame9.bmp", 2, 19_000);
+    put("frame10.bmp", 3, 19_000);
+    assert_eq!(play(&mut bench), [3]);
 }
