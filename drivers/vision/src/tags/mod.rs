@@ -93,7 +93,8 @@ impl TagLook {
         };
         let hue = 60.0 * (sixths + (f32::from(ahead) - f32::from(behind)) / chroma);
         let [first, last] = self.hues;
-        (hue - first).rem_euclid(360.0) <= (last - first).rem_euclid(360.0)
+        let span = if last < first { last - first + 360.0 } else { last - first };
+        (hue - first).rem_euclid(360.0) <= span
     }
 }
 
@@ -161,5 +162,11 @@ mod tests {
         let (crimson, scarlet, orange) = ([200, 20, 50], [200, 50, 20], [200, 120, 20]);
         assert!(red.has_colour(crimson) && red.has_colour(scarlet) && !red.has_colour(orange));
         assert!(!red.has_colour([200, 150, 150]) && !red.has_colour([20, 2, 2]));
+    }
+
+    #[test]
+    fn the_whole_circle_of_hues_takes_any_strong_colour() {
+        let any = TagLook { hues: [0.0, 360.0], ..TagLook::default() };
+        assert!([[200, 50, 20], [20, 200, 50], [50, 20, 200]].iter().all(|it| any.has_colour(*it)));
     }
 }
