@@ -61,6 +61,13 @@ impl Carried {
         let finds = |quarry| self.settings.finds.contains(&quarry);
         self.floor = finds(Quarry::Obstacles).then(|| FloorWatch::new(lens));
         self.tags = finds(Quarry::Tags).then(|| TagFinder::new(lens, self.look));
+        if self.floor.as_ref().is_some_and(|floor| !floor.sees_floor()) {
+            let pitch = self.settings.pitch_degrees;
+            return Err(Error::new(format_args!(
+                "pitched {pitch}° up, the camera sees no floor to find obstacles on"
+            ))
+            .help("pitch_degrees is negative for one that looks down; or set finds = [\"tags\"]"));
+        }
         let highest = self.settings.tags.highest.unwrap_or(HIGHEST_TAG);
         let reach = self.tags.map(|finder| finder.reach(highest));
         if let Some([near, far]) = reach.filter(|[near, far]| near + 0.3 > *far) {

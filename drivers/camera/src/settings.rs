@@ -58,6 +58,7 @@ pub(crate) struct CarriedSettings {
     pub y: f64,
     pub theta: f64,
     pub height: f64,
+    /// Upwards.
     pub pitch_degrees: f64,
     pub field_of_view_degrees: f64,
     pub finds: Vec<Quarry>,

@@ -70,3 +70,16 @@ fn settings_that_cannot_work_are_refused_by_name() {
         "did you mean \"hue_degrees\"",
     );
 }
+
+#[test]
+fn a_camera_that_looks_too_far_up_to_see_the_floor_does_not_claim_to_watch_it() {
+    let failure = |settings: &str| {
+        let mut bench = streaming(&carried(settings));
+        show(&mut bench, &picture(&[]));
+        bench.failure().map(ToString::to_string)
+    };
+    // The frame reaches 25.6° below its middle, and the furthest floor is 4.8° below the horizon.
+    assert_eq!(failure(r#", "pitch_degrees": 20"#), None);
+    assert!(failure(r#", "pitch_degrees": 22"#).unwrap().contains("sees no floor"));
+    assert_eq!(failure(r#", "pitch_degrees": 22, "finds": ["tags"]"#), None);
+}

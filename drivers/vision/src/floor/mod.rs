@@ -51,6 +51,13 @@ impl FloorWatch {
         Self { lens, sampler: Sampler::new(lens) }
     }
 
+    /// Whether the frames show any floor that is near enough to be judged.
+    pub fn sees_floor(&self) -> bool {
+        let [width, height] = self.lens.size.map(|pixels| pixels as f64);
+        let [_, up] = self.lens.slopes(width / 2.0, height - 1.0);
+        up < -1.0 / REACH
+    }
+
     /// The floor in `frame`, from right to left. Empty if the frame is not of the lens's size.
     pub fn look(&self, frame: &Frame) -> Vec<FloorRay> {
         if frame.size() != self.lens.size {
