@@ -22,12 +22,13 @@ impl Ceiling {
         let CeilingSettings { resolution, markers, .. } = settings;
         within("ceiling.markers, in number,", markers.len(), 1..=MOST_MARKERS)?;
         check_distinct(markers)?;
+        let view = view(settings)?;
         let patches =
             markers.iter().map(|it| marker(it, settings)).collect::<Result<Vec<_>, _>>()?;
         Ok(Self {
             resolution: *resolution,
             robots: markers.iter().map(|marker| marker.robot.clone()).collect(),
-            tracker: MarkerTracker::new(view(settings)?, patches),
+            tracker: MarkerTracker::new(view, patches),
         })
     }
 
@@ -86,11 +87,12 @@ fn marker(settings: &MarkerSettings, ceiling: &CeilingSettings) -> Result<Marker
     }
     let highest = ceiling.lens.map_or(0.0, |[.., height]| 0.8 * height);
     let mut marker = Marker::new(*front, *rear);
-    marker.height = within("ceiling.markers.height", settings.height, 0.0..=highest)?;
-    marker.size = within("ceiling.markers.size", settings.size.unwrap_or(marker.size), 0.01..=1.0)?;
+    let key = |key: &str| format!("ceiling.markers.{key} of {robot:?}");
+    marker.height = within(&key("height"), settings.height, 0.0..=highest)?;
+    marker.size = within(&key("size"), settings.size.unwrap_or(marker.size), 0.01..=1.0)?;
     let spacing = settings.spacing.unwrap_or(marker.spacing);
-    marker.spacing = within("ceiling.markers.spacing", spacing, marker.size..=2.0)?;
-    marker.ahead = within("ceiling.markers.ahead", settings.ahead.unwrap_or(0.0), -2.0..=2.0)?;
+    marker.spacing = within(&key("spacing"), spacing, marker.size..=2.0)?;
+    marker.ahead = within(&key("ahead"), settings.ahead.unwrap_or(0.0), -2.0..=2.0)?;
     Ok(marker)
 }
 

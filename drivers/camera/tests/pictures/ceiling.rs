@@ -99,3 +99,13 @@ fn markers_and_points_that_would_give_wrong_poses_are_refused() {
         });
     assert_refused(&flipped, "mirrored");
 }
+
+#[test]
+fn a_wrong_height_is_blamed_on_the_lens_or_the_marker_that_has_it() {
+    let hung = |lens: f64, patches: f64| {
+        settings(&marker("a", PINK, BLUE, patches))
+            .replace(r#""markers""#, &format!(r#""lens": [0, 0, {lens}], "markers""#))
+    };
+    assert_refused(&hung(0.0, 0.17), "settings.ceiling.lens");
+    assert_refused(&hung(2.5, 17.0), r#"markers.height of "a" is 17"#);
+}
