@@ -10,6 +10,8 @@ use crate::settings::{CeilingSettings, MarkerSettings, within};
 /// The least that a patch's colour differs from grey, and from another colour, in any channel.
 const LEAST_CONTRAST: u8 = 70;
 const MOST_MARKERS: usize = 64;
+/// A patch with fewer pixels along a side is dropped as noise.
+const LEAST_PIXELS: f64 = 3.0;
 
 pub(crate) struct Ceiling {
     resolution: [usize; 2],
@@ -93,7 +95,25 @@ fn marker(settings: &MarkerSettings, ceiling: &CeilingSettings) -> Result<Marker
     let spacing = settings.spacing.unwrap_or(marker.spacing);
     marker.spacing = within(&key("spacing"), spacing, marker.size..=2.0)?;
     marker.ahead = within(&key("ahead"), settings.ahead.unwrap_or(0.0), -2.0..=2.0)?;
+    let pixels = marker.size * magnification(ceiling, marker.height);
+    if pixels < LEAST_PIXELS {
+        return Err(refuse(&format!("its patches would be only {pixels:.1} pixels wide")).help(
+            "check that the points' `floor` is in metres; or use larger patches or more pixels",
+        ));
+    }
     Ok(marker)
+}
+
+/// The most pixels that a metre spans between any two of the points, `height` metres above them.
+fn magnification(settings: &CeilingSettings, height: f64) -> f64 {
+    let gap = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
+    let mut on_floor: f64 = 0.0;
+    for (place, a) in settings.points.iter().enumerate() {
+        for b in &settings.points[..place] {
+            on_floor = on_floor.max(gap(a.pixel, b.pixel) / gap(a.floor, b.floor));
+        }
+    }
+    on_floor * settings.lens.map_or(1.0, |[.., lens]| lens / (lens - height))
 }
 
 /// Two robots may share one colour. With both, even the other way round, each would be the other.

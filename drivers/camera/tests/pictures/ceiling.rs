@@ -6,8 +6,12 @@ const PINK: [u8; 3] = [235, 60, 150];
 
 /// 5 mm to a pixel, with the origin in the middle of the frame and y upwards.
 fn settings(markers: &str) -> String {
+    scaled(0.005, markers)
+}
+
+fn scaled(pixel: f64, markers: &str) -> String {
     let point = |(x, y): (i32, i32)| {
-        let (across, up) = (0.005 * (f64::from(x) - 319.5), 0.005 * (239.5 - f64::from(y)));
+        let (across, up) = (pixel * (f64::from(x) - 319.5), pixel * (239.5 - f64::from(y)));
         format!(r#"{{ "pixel": [{x}, {y}], "floor": [{across}, {up}] }}"#)
     };
     let points = [(50, 50), (600, 40), (590, 440), (60, 430)].map(point).join(",");
@@ -108,4 +112,9 @@ fn a_wrong_height_is_blamed_on_the_lens_or_the_marker_that_has_it() {
     };
     assert_refused(&hung(0.0, 0.17), "settings.ceiling.lens");
     assert_refused(&hung(2.5, 17.0), r#"markers.height of "a" is 17"#);
+}
+
+#[test]
+fn points_in_centimetres_are_refused_since_no_patch_could_be_found() {
+    assert_refused(&scaled(0.5, &marker("a", PINK, BLUE, 0.0)), "only 0.1 pixels wide");
 }
