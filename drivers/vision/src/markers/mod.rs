@@ -54,10 +54,12 @@ pub struct Seen {
     pub sigma_rad: f64,
 }
 
-/// Follows several robots through a ceiling camera's frames, which must all have one size.
+/// Follows several robots through a ceiling camera's frames.
 #[derive(Clone, Debug)]
 pub struct MarkerTracker {
     view: Overhead,
+    /// That of the first frame, which is taken to be the calibration's.
+    size: Option<[usize; 2]>,
     tracks: Vec<Track>,
 }
 
@@ -104,11 +106,15 @@ impl MarkerTracker {
             state: State::Lost,
             lookalikes: Vec::new(),
         };
-        Self { view, tracks: markers.into_iter().map(track).collect() }
+        Self { view, size: None, tracks: markers.into_iter().map(track).collect() }
     }
 
-    /// Each marker's robot in a frame that was taken at `time`; `None` where there is any doubt.
+    /// Each marker's robot in a frame that was taken at `time`; `None` where there is any doubt,
+    /// and for all if the frame has another size than the first.
     pub fn track(&mut self, frame: &Frame, time: Timestamp) -> Vec<Option<Seen>> {
+        if *self.size.get_or_insert(frame.size()) != frame.size() {
+            return vec![None; self.tracks.len()];
+        }
         self.tracks.iter_mut().map(|track| track.advance(frame, &self.view, time)).collect()
     }
 }
@@ -198,4 +204,31 @@ impl Track {
 
 fn has_stayed(before: &Pair, after: &Pair) -> bool {
     before.iter().zip(after).all(|(old, new)| old.place.distance(new.place) < SAME_PLACE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const COLOURS: [[u8; 3]; 2] = [[235, 60, 150], [30, 75, 200]];
+
+    /// A square of grey, with patches of 14 pixels that are 22 apart.
+    fn frame(side: usize) -> Frame {
+        let colour = |at: usize| match (at % side, at / side) {
+            (154..168, 143..157) => COLOURS[0],
+            (132..146, 143..157) => COLOURS[1],
+            _ => [170; 3],
+        };
+        Frame::new(side, side, (0..side * side).flat_map(colour).collect()).unwrap()
+    }
+
+    #[test]
+    fn a_frame_of_another_size_gives_no_pose() {
+        let corners = [[0.0, 0.0], [200.0, 0.0], [200.0, 200.0], [0.0, 200.0]];
+        let points = corners.map(|[x, y]| ([x, y], Point::new(0.005 * x, -0.005 * y)));
+        let marker = Marker::new(COLOURS[0], COLOURS[1]);
+        let mut tracker = MarkerTracker::new(Overhead::new(points).unwrap(), [marker]);
+        let is_seen = |side| tracker.track(&frame(side), Timestamp::ZERO)[0].is_some();
+        assert_eq!([200, 100, 400, 200].map(is_seen), [true, false, false, true]);
+    }
 }
