@@ -13,8 +13,8 @@ const COLUMNS: &str = "name,id,map,x_m,y_m,height_m,sightings,confidence,last_se
                        last_round,last_round_time,last_round_robot";
 /// With this in front, Excel reads a file as UTF-8.
 const BYTE_ORDER_MARK: char = '\u{feff}';
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -72,15 +72,12 @@ fn text_cell(text: &str) -> String {
     let lower = text.to_lowercase();
     let letters = lower.split(|c: char| !c.is_alphabetic());
     let words: Vec<_> = letters.filter(|word| !word.is_empty()).collect();
-    // "MARCH1" and "Sep 2" are dates.
-    let is_value = match words[..] {
-        [word] if lower.contains(|c: char| c.is_numeric()) => {
-            MONTHS.iter().any(|month| word.starts_with(month))
-        }
-        ["true" | "false"] => true,
-        _ => false,
-    };
-    let is_safe = text.starts_with(char::is_alphabetic) && !is_value;
+    // "MARCH1", "Sept 2" and "May 5 10:00 AM" are dates, and "marker 1" is not.
+    let is_month =
+        |word: &&str| word.len() >= 3 && MONTHS.split(' ').any(|it| it.starts_with(word));
+    let is_date = lower.contains(char::is_numeric) && words.iter().any(is_month);
+    let is_truth = matches!(lower.trim(), "true" | "false");
+    let is_safe = text.starts_with(char::is_alphabetic) && !is_date && !is_truth;
     format!("\"{}{}\"", if is_safe { "" } else { "'" }, text.replace('"', "\"\""))
 }
 
@@ -119,5 +116,15 @@ mod tests {
         let row = text.lines().nth(1).unwrap();
         assert_eq!(row, ",4,1,-1.500,2.000,0.000,0,,,1,0,visited,1970-01-02T00:00:00Z,\"pi-1\"");
         assert_eq!(row.split(',').count(), COLUMNS.split(',').count());
+    }
+
+    #[test]
+    fn a_date_is_told_by_a_months_name_and_not_by_three_letters_of_one() {
+        for date in ["Sept 2", "oct-4", "May 5 10:00 AM", "Monday, March 1, 2027"] {
+            assert_eq!(text_cell(date), format!("\"'{date}\""));
+        }
+        for name in ["marker 1", "Junction 4", "separator 2", "March"] {
+            assert_eq!(text_cell(name), format!("\"{name}\""));
+        }
     }
 }
