@@ -1,8 +1,8 @@
 //! The thread that owns the core: it hands it the time and the mail, and does what it asks.
 
+mod complaints;
 mod workers;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -16,14 +16,13 @@ use crate::desk::{Desk, Mail};
 use crate::link::Hosts;
 use crate::metrics::Metrics;
 use crate::store::Writer;
+use complaints::Complaints;
 use workers::Workers;
 
 /// The longest that mail is taken before timers and answers get a turn, unless those take longer.
 const SLICE: Duration = Duration::from_millis(5);
 /// How often changes that no client waits for, such as keyframes, go to the store.
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
-/// How seldom a lasting problem is brought up again.
-const COMPLAINT_INTERVAL: Duration = Duration::from_secs(30);
 
 pub struct Engine {
     core: Coordinator,
@@ -35,9 +34,7 @@ pub struct Engine {
     clock: Clock,
     store_fault: Option<String>,
     next_save: Instant,
-    shed_scans: u64,
-    /// When each robot was last complained of; the fleet as a whole has the empty name.
-    complaints: HashMap<String, Instant>,
+    complaints: Complaints,
 }
 
 /// Unix time that never steps, even if the machine's clock is set.
@@ -77,8 +74,7 @@ impl Engine {
             clock,
             store_fault: None,
             next_save: Instant::now(),
-            shed_scans: 0,
-            complaints: HashMap::new(),
+            complaints: Complaints::default(),
         })
     }
 
@@ -154,8 +150,11 @@ impl Engine {
     fn report(&mut self, now: Timestamp, report: v1::Report) {
         self.metrics.reports.inc();
         let robot = report.robot.clone();
-        if let Err(refusal) = self.core.report(now, report) {
-            self.complain(&robot, format!("a report from {robot}'s driver was refused: {refusal}"));
+        if let Err(refusal) = self.core.report(now, report)
+            && self.complaints.about_robot(&robot, now)
+        {
+            let text = format!("a report from {robot}'s driver was refused: {refusal}");
+            self.note(Severity::Warning, &robot, text);
         }
     }
 
@@ -174,15 +173,9 @@ impl Engine {
 
     fn mention_shedding(&mut self) {
         let shed = self.desk.inbox.shed_scans();
-        if shed > std::mem::replace(&mut self.shed_scans, shed) {
-            self.complain("", format!("the coordinator is overloaded, and has shed {shed} scans"));
-        }
-    }
-
-    fn complain(&mut self, robot: &str, text: String) {
-        if self.complaints.get(robot).is_none_or(|last| last.elapsed() > COMPLAINT_INTERVAL) {
-            self.complaints.insert(robot.into(), Instant::now());
-            self.note(Severity::Warning, robot, text);
+        if self.complaints.about_shedding(shed, self.clock.now()) {
+            let text = format!("the coordinator is overloaded, and has shed {shed} scans");
+            self.note(Severity::Warning, "", text);
         }
     }
 
