@@ -30,9 +30,16 @@ pub struct Desk {
     last_sequence: u64,
     next_posting: Instant,
     site_is_due: bool,
-    /// Whether a request has changed a robot, and whether it may have changed the site too.
-    changed: Option<bool>,
+    changed: Changed,
     settlement: Settlement,
+}
+
+/// What requests may have changed since the last posting. Each includes the one before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Changed {
+    Nothing,
+    Robots,
+    Site,
 }
 
 /// What may be told to clients once the changes that led to it are on disk.
@@ -54,7 +61,7 @@ impl Desk {
             last_sequence,
             next_posting: Instant::now(),
             site_is_due: true,
-            changed: None,
+            changed: Changed::Nothing,
             settlement: Settlement::default(),
         }
     }
@@ -68,9 +75,9 @@ impl Desk {
         fault: Option<&str>,
     ) {
         self.changed = self.changed.max(match request.kind {
-            Kind::Query => None,
-            Kind::Stop | Kind::Release => Some(false),
-            Kind::Join | Kind::Change => Some(true),
+            Kind::Query => Changed::Nothing,
+            Kind::Stop | Kind::Release => Changed::Robots,
+            Kind::Join | Kind::Change => Changed::Site,
         });
         self.settlement.answers.push(request.carry_out(now, core, fault));
     }
@@ -86,12 +93,13 @@ impl Desk {
 
     /// Brings the board up to date if that is due, or if a client is about to look for its change.
     pub fn post(&mut self, now: Timestamp, core: &Coordinator) {
-        let (changed, start) = (self.changed.take(), Instant::now());
+        let changed = std::mem::replace(&mut self.changed, Changed::Nothing);
+        let start = Instant::now();
         let is_due = start >= self.next_posting;
-        if changed == Some(true) || is_due && self.site_is_due {
+        if changed == Changed::Site || is_due && self.site_is_due {
             self.board.post_site(core);
         }
-        if changed.is_some() || is_due {
+        if changed >= Changed::Robots || is_due {
             self.board.post_robots(now, core.robots());
         }
         if is_due {

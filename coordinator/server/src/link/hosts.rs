@@ -43,8 +43,8 @@ impl Hosts {
         }
     }
 
-    /// Halts one robot, or all, without waiting for the core, which may be busy and knows no better
-    /// than to move them on. The hold is for until it does.
+    /// Halts one robot, or all, without waiting for the core. That would move them on again, so keep
+    /// the hold until it has been told of the stop.
     pub fn halt(&self, robot: Option<&str>) -> Hold {
         let sessions = match robot {
             Some(robot) => {

@@ -11,7 +11,6 @@ use fleet_core::{Coordinator, MAX_ROBOTS, Refusal, RobotSetup};
 use fleet_proto::v1;
 use fleet_proto::v1::host_message::Kind as Said;
 use fleet_proto::v1::link_server::{Link, LinkServer};
-
 use tonic::{Request, Response, Status, Streaming};
 
 pub use hosts::Hosts;

@@ -46,14 +46,7 @@ impl Outbox {
                 }
                 &mut self.halts
             }
-            Kind::Move(_)
-                if self
-                    .holds
-                    .iter()
-                    .any(|held| held.as_ref().is_none_or(|it| *it == command.robot)) =>
-            {
-                return;
-            }
+            Kind::Move(_) if self.is_held(&command.robot) => return,
             Kind::Move(_) => &mut self.moves,
             Kind::LowObstacles(_) => &mut self.obstacles,
             _ => &mut self.others,
@@ -67,6 +60,10 @@ impl Outbox {
         [&mut self.halts, &mut self.others, &mut self.obstacles, &mut self.moves]
             .into_iter()
             .find_map(Newest::pop)
+    }
+
+    fn is_held(&self, robot: &str) -> bool {
+        self.holds.iter().any(|held| held.as_deref().is_none_or(|held| held == robot))
     }
 }
 

@@ -66,11 +66,13 @@ impl Session {
 
     /// Halts one of its robots, or all, and lets no move out to them until that is lifted.
     pub fn halt_and_hold(&self, robot: Option<&str>) {
+        let halted = match robot {
+            Some(one) => vec![one.to_owned()],
+            None => self.robots.iter().cloned().collect(),
+        };
         let mut outbox = lock(&self.outbox);
         outbox.hold(robot);
-        for robot in
-            robot.map_or_else(|| self.robots.iter().cloned().collect(), |one| vec![one.to_owned()])
-        {
+        for robot in halted {
             outbox.push(v1::Command { robot, kind: Some(v1::command::Kind::Halt(v1::Halt {})) });
         }
         drop(outbox);
