@@ -81,7 +81,7 @@ fn headline(report: &Report) -> String {
         Outcome::Explored => "Explored in",
         Outcome::Inspected => "Inspected the walls in",
         Outcome::Collected => "Called on the tags in",
-        Outcome::Failed => "Exploring failed after",
+        Outcome::Failed => "The last job failed after",
         Outcome::Stranded => "Every battery was flat after",
         Outcome::TimeLimit => "Reached the time limit of",
         _ => "Stopped after",
