@@ -1,14 +1,13 @@
 //! Showing how a simulation or a replay goes, and what came of it.
 
 use std::fs;
-use std::io;
 use std::path::Path;
 
 use anyhow::Context;
 use fleet_sim::{Outcome, Report, SimReport, Simulation};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::output::{self, Colour, Format, Table, printable, span};
+use crate::output::{self, Format, Table, printable, span};
 
 const BAR_STEPS: u64 = 1_000;
 
@@ -42,10 +41,6 @@ impl Drop for Bar {
     fn drop(&mut self) {
         self.0.finish_and_clear();
     }
-}
-
-pub fn warn(text: &str) {
-    eprintln!("{} {}", Colour::Yellow.paint("warning:", &io::stderr()), printable(text));
 }
 
 /// Makes the folder before the work starts, so that a mistake in its name costs no time.

@@ -12,7 +12,6 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::DEFAULT_STORE;
 use crate::output::{self, Table};
-use crate::results;
 use crate::scenario::ScenarioArgs;
 
 /// Marks a file as ours to replace.
@@ -45,7 +44,7 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     check_replaceable(&args.config)?;
     let stage = Stage::new(&args.scenario.load()?)?;
-    stage.warnings().iter().for_each(|warning| results::warn(warning));
+    stage.warnings().iter().for_each(|warning| output::warn(warning));
     let stage = LiveStage::open(stage).context("cannot open the robots' ptys and sockets")?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     runtime.block_on(emulate(stage, &args.config))?;
@@ -60,7 +59,7 @@ async fn emulate(mut stage: LiveStage, config: &Path) -> anyhow::Result<()> {
     output::line(overview(&robots))?;
     let site = config.with_file_name(DEFAULT_STORE);
     if site.exists() {
-        results::warn(&format!(
+        output::warn(&format!(
             "{} holds an earlier site, and these robots are back at their starts; to begin \
              afresh, give `fleet serve` a new file with --store",
             site.display()
@@ -75,7 +74,7 @@ async fn emulate(mut stage: LiveStage, config: &Path) -> anyhow::Result<()> {
         let pause = stage.step();
         let world = stage.world();
         for hit in &world.collisions()[collisions..] {
-            results::warn(&format!("{} collided with {}", world.robot(hit.robot).name(), hit.with));
+            output::warn(&format!("{} collided with {}", world.robot(hit.robot).name(), hit.with));
         }
         collisions = world.collisions().len();
         tokio::select! {

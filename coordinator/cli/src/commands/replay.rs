@@ -9,7 +9,7 @@ use fleet_host::RobotConfig;
 use fleet_proto::v1::event::Severity;
 use fleet_sim::Replay;
 
-use crate::output::Format;
+use crate::output::{self, Format};
 use crate::results::{self, Bar};
 use crate::stock;
 
@@ -50,7 +50,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     while playing {
         playing = replay.step()?;
         for event in replay.events()[seen..].iter().filter(|it| it.severity() > Severity::Info) {
-            bar.above(|| results::warn(&event.text));
+            bar.above(|| output::warn(&event.text));
         }
         seen = replay.events().len();
         bar.show(replay.progress(), if playing { "" } else { "closing the last loops" }.into());

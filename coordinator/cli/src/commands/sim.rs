@@ -9,7 +9,7 @@ use anyhow::Context;
 use fleet_proto::v1;
 use fleet_sim::{Minutes, Simulation, Strategy};
 
-use crate::output::Format;
+use crate::output::{self, Format};
 use crate::results::{self, Bar};
 use crate::scenario::{ScenarioArgs, one_of};
 use crate::stock;
@@ -42,7 +42,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     scenario.strategy = args.strategy.unwrap_or(scenario.strategy);
     scenario.time_limit = args.time_limit.unwrap_or(scenario.time_limit);
     let mut simulation = Simulation::new(&scenario, &stock::catalog(&[]))?;
-    simulation.warnings().iter().for_each(|warning| results::warn(warning));
+    simulation.warnings().iter().for_each(|warning| output::warn(warning));
     results::prepare(&args.out)?;
 
     let bar = Bar::new("mapping");

@@ -15,6 +15,12 @@ pub fn line(text: impl Display) -> io::Result<()> {
     writeln!(io::stdout(), "{text}")
 }
 
+/// Prints a warning on standard error.
+pub fn warn(text: &str) {
+    let label = Colour::Yellow.paint("warning:", &io::stderr());
+    let _ = writeln!(io::stderr(), "{label} {}", printable(text));
+}
+
 /// `text` with everything that a terminal would act on written out as an escape.
 pub fn printable(text: &str) -> String {
     let reorders = |c| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

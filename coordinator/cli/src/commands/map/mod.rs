@@ -3,14 +3,13 @@
 mod info;
 mod merge;
 
-use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use fleet_maps::files::MapFile;
 
 use super::site::export;
-use crate::output::{Colour, printable};
+use crate::output;
 
 /// Inspect, merge and export maps
 #[derive(clap::Args)]
@@ -39,9 +38,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn print_warnings(path: &Path, map: &MapFile) {
-    let label = Colour::Yellow.paint("warning:", &io::stderr());
     for warning in &map.warnings {
-        let text = printable(&format!("{}: {warning}", path.display()));
-        let _ = writeln!(io::stderr(), "{label} {text}");
+        output::warn(&format!("{}: {warning}", path.display()));
     }
 }

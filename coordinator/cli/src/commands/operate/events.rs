@@ -67,7 +67,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
                 ending => return ending,
             }
             if std::mem::take(&mut is_first_try) || wanted.after > seen {
-                eprintln!("warning: the coordinator is gone; trying again");
+                output::warn("the coordinator is gone; trying again");
             }
             tokio::time::sleep(Duration::from_secs(1)).await;
         }

@@ -8,8 +8,7 @@ use serde_json::json;
 use tonic::Status;
 
 use crate::client::{Client, Connection};
-use crate::output::{Format, printable};
-use crate::results::warn;
+use crate::output::{Format, printable, warn};
 
 /// One robot, or all of them.
 #[derive(clap::Args)]

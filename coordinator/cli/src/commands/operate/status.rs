@@ -49,7 +49,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
                 Err(_) if redraws => {
                     output::line(format!("{clear}The coordinator is gone; trying again."))?
                 }
-                Err(_) => eprintln!("warning: the coordinator is gone; trying again"),
+                Err(_) => output::warn("the coordinator is gone; trying again"),
             }
             if !args.watch {
                 return Ok(());
