@@ -8,6 +8,7 @@ mod failure;
 mod logging;
 mod output;
 mod results;
+mod runtime;
 mod scenario;
 mod stock;
 mod tag_files;

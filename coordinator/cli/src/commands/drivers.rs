@@ -9,12 +9,12 @@ use fleet_host::{Catalog, RobotConfig, Source};
 use fleet_proto::v1::{PortSpec, ReloadDriverRequest};
 use serde_json::{Value, json};
 
-use super::host::block_on;
 use super::probe::print_findings;
 use crate::client::Connection;
 use crate::config::Config;
 use crate::failure::Failure;
 use crate::output::{self, Format, Table, printable};
+use crate::runtime::block_on;
 use crate::{logging, stock};
 
 /// List drivers, or check, reload or debug one

@@ -3,15 +3,16 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
 use fleet_host::RobotConfig;
 use fleet_sim::{LiveStage, Stage};
-use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::DEFAULT_STORE;
 use crate::output::{self, Table};
+use crate::runtime::{block_on, termination};
 use crate::scenario::ScenarioArgs;
 
 /// Marks a file as ours to replace.
@@ -46,14 +47,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let stage = Stage::new(&args.scenario.load()?)?;
     stage.warnings().iter().for_each(|warning| output::warn(warning));
     let stage = LiveStage::open(stage).context("cannot open the robots' ptys and sockets")?;
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    runtime.block_on(emulate(stage, &args.config))?;
+    block_on(emulate(stage, &args.config))?;
     Ok(ExitCode::SUCCESS)
 }
 
 async fn emulate(mut stage: LiveStage, config: &Path) -> anyhow::Result<()> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut termination = pin!(termination()?);
     let (robots, path) = (stage.configs(), config.display());
     fs::write(config, config_text(&robots)?).with_context(|| format!("cannot write {path}"))?;
     output::line(overview(&robots))?;
@@ -78,8 +77,7 @@ async fn emulate(mut stage: LiveStage, config: &Path) -> anyhow::Result<()> {
         }
         collisions = world.collisions().len();
         tokio::select! {
-            _ = terminate.recv() => return Ok(()),
-            _ = interrupt.recv() => return Ok(()),
+            () = &mut termination => return Ok(()),
             () = tokio::time::sleep(pause) => {}
         }
     }

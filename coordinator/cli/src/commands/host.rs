@@ -1,16 +1,14 @@
 //! `fleet host`.
 
-use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use anyhow::Context;
 use fleet_host::{Contact, Host, Plan};
-use tokio::signal::unix::{SignalKind, signal};
 
 use crate::client::Connection;
 use crate::config::Config;
+use crate::runtime::{block_on, termination};
 use crate::{logging, stock};
 
 const EXAMPLES: &str = "\
@@ -69,25 +67,4 @@ fn plan(args: Args, config: &Config) -> anyhow::Result<Plan> {
     let mut contact = Contact::new(connection.url());
     (contact.token, contact.ca_pem) = (connection.token()?, connection.ca_pem()?);
     Ok(config.plan(name.unwrap_or_else(|| format!("{}-host", first.name)), contact, record))
-}
-
-/// Completes when this process is asked to end.
-fn termination() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-/// Runs work that has drivers in child processes. It only moves bytes, so one thread is plenty.
-pub fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let outcome = runtime.block_on(work);
-    // A serial device that is slow to open or close must not keep the program from ending.
-    runtime.shutdown_timeout(Duration::from_secs(1));
-    outcome
 }

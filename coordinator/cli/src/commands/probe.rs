@@ -9,9 +9,9 @@ use anyhow::Context;
 use fleet_host::tools::{self, Finding, Verdict};
 use serde_json::json;
 
-use super::host::block_on;
 use crate::config::Config;
 use crate::output::{Colour, Format, printable};
+use crate::runtime::block_on;
 use crate::stock;
 
 const EXAMPLES: &str = "\

@@ -10,6 +10,7 @@ use fleet_server::Server;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{self, Config};
+use crate::runtime::termination;
 use crate::{logging, output};
 
 /// Run the coordinator, with its API and dashboard
@@ -46,8 +47,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 async fn serve(args: Args, config: Config) -> anyhow::Result<()> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let termination = termination()?;
     // Caught, a limit on file size is a failed write like any full disk, and not a crash.
     let _too_large = signal(SignalKind::from_raw(nix::sys::signal::SIGXFSZ as i32))?;
 
@@ -75,8 +75,7 @@ async fn serve(args: Args, config: Config) -> anyhow::Result<()> {
     let _ = output::line(format_args!("listening on {}", server.url()));
     let stopped = async {
         tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+            () = termination => {}
             () = keep_alive(host.as_ref()) => {}
         }
     };
