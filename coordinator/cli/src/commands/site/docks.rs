@@ -3,22 +3,17 @@
 use std::process::ExitCode;
 
 use fleet_proto::v1;
-use serde_json::json;
 
 use super::Place;
-use crate::client::Connection;
-use crate::output::{self, Format, Table, message_json};
+use super::listing::{Listing, Reply};
+use crate::output::{self, Table};
 
 /// List, add and remove chargers
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  fleet docks\n  fleet docks add 4.2 -1 1.57")]
 pub struct Args {
-    #[command(subcommand)]
-    action: Option<Action>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    listing: Listing<Action>,
 }
 
 #[derive(clap::Subcommand)]
@@ -35,23 +30,20 @@ enum Action {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.connection.run(async |mut client| {
-        let (json, text) = match args.action {
-            None => {
-                let site = super::fetch(&mut client).await?;
-                (message_json("Site", &site)?["docks"].take(), table(&site.docks))
-            }
-            Some(Action::Add(place)) => {
-                let dock = v1::Dock { map_id: place.map, pose: place.pose(), ..Default::default() };
-                let dock = client.add_dock(dock).await?.into_inner();
-                (message_json("Dock", &dock)?, format!("dock {} added", dock.id))
-            }
-            Some(Action::Remove { id }) => {
-                client.remove_dock(v1::RemoveDockRequest { id }).await?;
-                (json!({ "result": "removed", "id": id }), format!("dock {id} removed"))
-            }
-        };
-        Ok(args.format.print(&json, text)?)
+    args.listing.run(async |mut client, action| match action {
+        None => {
+            let site = super::fetch(&mut client).await?;
+            Reply::list(&site, "docks", table(&site.docks))
+        }
+        Some(Action::Add(place)) => {
+            let dock = v1::Dock { map_id: place.map, pose: place.pose(), ..Default::default() };
+            let dock = client.add_dock(dock).await?.into_inner();
+            Reply::changed("Dock", dock.id, "added", &dock)
+        }
+        Some(Action::Remove { id }) => {
+            client.remove_dock(v1::RemoveDockRequest { id }).await?;
+            Ok(Reply::done("Dock", id, "removed"))
+        }
     })
 }
 

@@ -3,21 +3,16 @@
 use std::process::ExitCode;
 
 use fleet_proto::v1;
-use serde_json::json;
 
-use crate::client::Connection;
-use crate::output::{Format, Table, message_json};
+use super::listing::{Listing, Reply};
+use crate::output::Table;
 
 /// List the merges between maps, and undo or pin one
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  fleet merges\n  fleet merges undo 2")]
 pub struct Args {
-    #[command(subcommand)]
-    action: Option<Action>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    listing: Listing<Action>,
 }
 
 #[derive(clap::Subcommand)]
@@ -37,22 +32,19 @@ enum Action {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.connection.run(async |mut client| {
-        let (json, text) = match args.action {
-            None => {
-                let site = super::fetch(&mut client).await?;
-                (message_json("Site", &site)?["merges"].take(), table(&site.merges))
-            }
-            Some(Action::Undo { id }) => {
-                client.undo_merge(v1::UndoMergeRequest { id }).await?;
-                (json!({ "result": "undone", "id": id }), format!("merge {id} undone"))
-            }
-            Some(Action::Pin { id }) => {
-                client.pin_merge(v1::PinMergeRequest { id }).await?;
-                (json!({ "result": "pinned", "id": id }), format!("merge {id} pinned"))
-            }
-        };
-        Ok(args.format.print(&json, text)?)
+    args.listing.run(async |mut client, action| match action {
+        None => {
+            let site = super::fetch(&mut client).await?;
+            Reply::list(&site, "merges", table(&site.merges))
+        }
+        Some(Action::Undo { id }) => {
+            client.undo_merge(v1::UndoMergeRequest { id }).await?;
+            Ok(Reply::done("Merge", id, "undone"))
+        }
+        Some(Action::Pin { id }) => {
+            client.pin_merge(v1::PinMergeRequest { id }).await?;
+            Ok(Reply::done("Merge", id, "pinned"))
+        }
     })
 }
 

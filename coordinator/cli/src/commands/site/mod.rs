@@ -3,6 +3,7 @@
 pub mod docks;
 pub mod export;
 pub mod hint;
+mod listing;
 pub mod merges;
 pub mod tags;
 pub mod zones;

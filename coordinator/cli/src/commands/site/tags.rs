@@ -9,8 +9,9 @@ use fleet_proto::v1;
 use fleet_proto::v1::tag_visit::State;
 use serde_json::json;
 
-use crate::client::{Client, Connection};
-use crate::output::{Colour, Format, Table, message_json, span};
+use super::listing::{Listing, Reply};
+use crate::client::Client;
+use crate::output::{Colour, Table, span};
 use crate::tag_files::Kind;
 use crate::units;
 
@@ -21,12 +22,8 @@ use crate::units;
   fleet tags name 3 'pump 2, bearing'
   fleet tags export tags.csv")]
 pub struct Args {
-    #[command(subcommand)]
-    action: Option<Action>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    listing: Listing<Action>,
 }
 
 #[derive(clap::Subcommand)]
@@ -76,34 +73,32 @@ enum Action {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.connection.run(async |mut client| {
-        let (json, text) = match args.action {
-            None => {
-                let site = super::fetch(&mut client).await?;
-                let now = client.get_info(v1::GetInfoRequest {}).await?.into_inner().time;
-                (message_json("Site", &site)?["tags"].take(), table(&site.tags, now))
-            }
-            Some(Action::Name { id, name }) => {
-                let tag = client.name_tag(v1::NameTagRequest { id, name }).await?.into_inner();
-                (message_json("Tag", &tag)?, format!("tag {id} named"))
-            }
-            Some(Action::Add { x, y, height, name, map }) => {
-                let (name, map_id) = (name.unwrap_or_default(), map.unwrap_or(0));
-                let position = Some(v1::Point { x, y });
-                let tag = v1::Tag { name, map_id, position, height, ..Default::default() };
-                let tag = client.add_tag(tag).await?.into_inner();
-                (message_json("Tag", &tag)?, format!("tag {} added", tag.id))
-            }
-            Some(Action::Remove { id }) => {
-                client.remove_tag(v1::RemoveTagRequest { id }).await?;
-                (json!({ "result": "removed", "id": id }), format!("tag {id} removed"))
-            }
-            Some(Action::Export { file }) => {
-                let (count, file) = (export(&mut client, &file).await?, file.display().to_string());
-                (json!({ "file": file, "tags": count }), format!("tags written to {file}: {count}"))
-            }
-        };
-        Ok(args.format.print(&json, text)?)
+    args.listing.run(async |mut client, action| match action {
+        None => {
+            let site = super::fetch(&mut client).await?;
+            let now = client.get_info(v1::GetInfoRequest {}).await?.into_inner().time;
+            Reply::list(&site, "tags", table(&site.tags, now))
+        }
+        Some(Action::Name { id, name }) => {
+            let tag = client.name_tag(v1::NameTagRequest { id, name }).await?.into_inner();
+            Reply::changed("Tag", id, "named", &tag)
+        }
+        Some(Action::Add { x, y, height, name, map }) => {
+            let (name, map_id) = (name.unwrap_or_default(), map.unwrap_or(0));
+            let position = Some(v1::Point { x, y });
+            let tag = v1::Tag { name, map_id, position, height, ..Default::default() };
+            let tag = client.add_tag(tag).await?.into_inner();
+            Reply::changed("Tag", tag.id, "added", &tag)
+        }
+        Some(Action::Remove { id }) => {
+            client.remove_tag(v1::RemoveTagRequest { id }).await?;
+            Ok(Reply::done("Tag", id, "removed"))
+        }
+        Some(Action::Export { file }) => {
+            let (count, file) = (export(&mut client, &file).await?, file.display().to_string());
+            let text = format!("tags written to {file}: {count}");
+            Ok(Reply { json: json!({ "file": file, "tags": count }), text })
+        }
     })
 }
 

@@ -3,21 +3,16 @@
 use std::process::ExitCode;
 
 use fleet_proto::v1;
-use serde_json::json;
 
-use crate::client::Connection;
-use crate::output::{Format, Table, message_json};
+use super::listing::{Listing, Reply};
+use crate::output::Table;
 
 /// List, add and remove keep-out zones
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  fleet zones\n  fleet zones add stairs --corners '1,2 3,4.5'")]
 pub struct Args {
-    #[command(subcommand)]
-    action: Option<Action>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    listing: Listing<Action>,
 }
 
 #[derive(clap::Subcommand)]
@@ -48,23 +43,20 @@ enum Action {
 struct Polygon(Vec<v1::Point>);
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.connection.run(async |mut client| {
-        let (json, text) = match args.action {
-            None => {
-                let site = super::fetch(&mut client).await?;
-                (message_json("Site", &site)?["zones"].take(), table(&site.zones))
-            }
-            Some(Action::Add { name, corners, map }) => {
-                let zone = v1::Zone { id: 0, name, map_id: map.unwrap_or(0), corners: corners.0 };
-                let zone = client.add_zone(zone).await?.into_inner();
-                (message_json("Zone", &zone)?, format!("zone {} added", zone.id))
-            }
-            Some(Action::Remove { id }) => {
-                client.remove_zone(v1::RemoveZoneRequest { id }).await?;
-                (json!({ "result": "removed", "id": id }), format!("zone {id} removed"))
-            }
-        };
-        Ok(args.format.print(&json, text)?)
+    args.listing.run(async |mut client, action| match action {
+        None => {
+            let site = super::fetch(&mut client).await?;
+            Reply::list(&site, "zones", table(&site.zones))
+        }
+        Some(Action::Add { name, corners, map }) => {
+            let zone = v1::Zone { id: 0, name, map_id: map.unwrap_or(0), corners: corners.0 };
+            let zone = client.add_zone(zone).await?.into_inner();
+            Reply::changed("Zone", zone.id, "added", &zone)
+        }
+        Some(Action::Remove { id }) => {
+            client.remove_zone(v1::RemoveZoneRequest { id }).await?;
+            Ok(Reply::done("Zone", id, "removed"))
+        }
     })
 }
 
