@@ -277,7 +277,7 @@ impl Simulation {
         for (_, robot) in self.stage.cast.robots() {
             output::write_path(&truth, robot, self.truth.track(robot))?;
         }
-        write_map(self.stage.plan(), truth.join("world.yaml"))?;
+        write_map(&self.stage.plan, truth.join("world.yaml"))?;
         output::write_results(folder, &self.core, &self.journal, report)
     }
 

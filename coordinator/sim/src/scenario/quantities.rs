@@ -20,7 +20,7 @@ impl Minutes {
     pub(super) const DEFAULT_LIMIT: Self = Self(240.0);
 
     /// The number of minutes.
-    pub fn get(self) -> f64 {
+    pub(crate) fn get(self) -> f64 {
         self.0
     }
 }

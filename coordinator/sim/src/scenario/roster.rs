@@ -18,7 +18,7 @@ pub struct Roster(Vec<&'static Model>);
 
 impl Roster {
     /// Each robot's name and model.
-    pub fn robots(&self) -> impl Iterator<Item = (String, &'static Model)> {
+    pub(crate) fn robots(&self) -> impl Iterator<Item = (String, &'static Model)> {
         self.0.iter().enumerate().map(|(place, model)| {
             let number = self.0[..=place].iter().filter(|other| other.name == model.name).count();
             (format!("{}-{number}", model.name), *model)

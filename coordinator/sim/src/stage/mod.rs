@@ -82,16 +82,6 @@ impl Stage {
         &self.warnings
     }
 
-    /// The floor plan.
-    pub fn plan(&self) -> &OccupancyGrid {
-        &self.plan
-    }
-
-    /// The world and its robots.
-    pub fn emulation(&self) -> &Emulation {
-        &self.emulation
-    }
-
     /// Each robot's and camera's configuration, with the `address` of each of its ports.
     pub(crate) fn configs(&self, address: impl Fn(LinkId) -> String) -> Vec<RobotConfig> {
         self.cast.configs(&self.emulation, address)
