@@ -15,6 +15,8 @@ use crate::scenario::{ScenarioArgs, one_of};
 use crate::stock;
 use crate::tag_files::Kind;
 
+const TAG_FILES: [(Kind, &str); 2] = [(Kind::Csv, "tags.csv"), (Kind::Json, "tags.json")];
+
 /// Explore a floor plan in virtual time, as fast as possible
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -52,6 +54,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         bar.show_coverage(&simulation);
     }
     let report = simulation.finish()?;
+    remove_stale_tags(&args.out)?;
     simulation.write(&args.out, &report)?;
     if report.sim.as_ref().is_some_and(|sim| sim.tags.is_some()) {
         write_tags(&simulation.coordinator().site().tags, &args.out)?;
@@ -62,10 +65,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn write_tags(tags: &[v1::Tag], folder: &Path) -> anyhow::Result<()> {
-    for (kind, name) in [(Kind::Csv, "tags.csv"), (Kind::Json, "tags.json")] {
+    for (kind, name) in TAG_FILES {
         let file = folder.join(name);
         let written = fs::write(&file, kind.text(tags, true)?);
         written.with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    Ok(())
+}
+
+/// An earlier run's tags would pass for this run's. Its report says whether it wrote any.
+fn remove_stale_tags(folder: &Path) -> anyhow::Result<()> {
+    let earlier = fs::read(folder.join("report.json")).unwrap_or_default();
+    let earlier: serde_json::Value = serde_json::from_slice(&earlier).unwrap_or_default();
+    for file in TAG_FILES.map(|(_, name)| folder.join(name)) {
+        if earlier["sim"]["tags"].is_object() && file.exists() {
+            fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?;
+        }
     }
     Ok(())
 }
