@@ -102,7 +102,9 @@ fn cameras(sim: &SimReport) -> impl Iterator<Item = String> {
     let tags = sim.tags.as_ref().map(|it| {
         let (found, placed, others) =
             (it.found, counted(it.placed, "tag"), counted(it.spurious, "false one"));
-        format!("Found {found} of {placed}, each within {:.2} m, and {others}.", it.worst_m)
+        let how_well =
+            if found > 0 { format!(", each within {:.2} m", it.worst_m) } else { String::new() };
+        format!("Found {found} of {placed}{how_well}, and {others}.")
     });
     ceiling.into_iter().chain(tags)
 }
