@@ -1,9 +1,13 @@
-//! Reading lengths and angles from the command line.
+//! Reading lengths, times and angles from the command line.
 
 use std::f64::consts::TAU;
 
 pub fn metres(text: &str) -> Result<f64, &'static str> {
     text.parse().map_err(|_| "expected metres, written like -1.5")
+}
+
+pub fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse().map_err(|_| "expected seconds, written like 30")
 }
 
 /// More than a full turn is surely meant as degrees.

@@ -63,7 +63,7 @@ pub struct Collect {
     #[arg(long, value_name = "METRES", value_parser = units::metres)]
     range: Option<f64>,
     /// How long it waits there [default: 10]
-    #[arg(long, value_name = "SECONDS")]
+    #[arg(long, value_name = "SECONDS", value_parser = units::seconds)]
     dwell: Option<f64>,
     #[command(flatten)]
     order: Order,
