@@ -118,7 +118,9 @@ fn standing_robots<'a>(
     };
     others.filter(slow).filter_map(|other| {
         let claim = other.claim.as_ref().filter(|claim| Some(claim.map) == vehicle.map())?;
-        let toll = if other.is_movable() { STANDING_TOLL } else { FIXED_TOLL };
+        // A fast robot has moved on by the time that a slow one gets there.
+        let share = (vehicle.pace / other.vehicle.pace).min(1.0).powi(2);
+        let toll = if other.is_movable() { STANDING_TOLL * share } else { FIXED_TOLL };
         Some(Obstacle::with_toll(claim.start(), vehicle.berth() + claim.radius + SPARE, toll))
     })
 }

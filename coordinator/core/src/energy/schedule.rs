@@ -3,7 +3,7 @@
 use fleet_maps::slam::MapId;
 
 use super::gauge::RESTING_LOAD;
-use crate::robot::{Errand, Robot, RobotIndex};
+use crate::robot::{Course, Errand, Robot, RobotIndex};
 use crate::site::Site;
 
 /// The share of a full charge that a robot should still have when it docks.
@@ -14,6 +14,9 @@ const DELAY: f64 = 1.2;
 
 /// A robot with more than this share is not sent early to shorten a queue.
 const PLENTY: f64 = 0.75;
+
+/// Seconds after which a trip is well under way.
+const WELL_UNDER_WAY: f64 = 10.0;
 
 /// A robot's energy, in seconds of driving.
 #[derive(Clone, Copy, Debug)]
@@ -103,7 +106,10 @@ pub(crate) fn call_home(
                 "it has {:.0} s of driving left, and needs {needed:.0} s to get on a charger",
                 budget.left
             )
-        } else if early.contains(&index) && gauge.charge() < PLENTY {
+        } else if early.contains(&index)
+            && gauge.charge() < PLENTY
+            && !is_finishing(robot, &budget, site)
+        {
             "others will need the chargers soon after it".to_owned()
         } else {
             continue;
@@ -111,6 +117,15 @@ pub(crate) fn call_home(
         calls.push((index, reason));
     }
     calls
+}
+
+/// Whether it is well into a trip that will end sooner than a visit to a dock would. Turning back
+/// only to shorten a queue would waste more than it saves.
+fn is_finishing(robot: &Robot, budget: &Budget, site: &Site) -> bool {
+    let rest = robot.vehicle.course.as_ref().map_or(0.0, Course::remaining);
+    matches!(robot.errand, Errand::GoTo { .. })
+        && site.since(robot.errand_since) > WELL_UNDER_WAY
+        && rest * budget.per_metre < budget.service
 }
 
 /// Books every robot a dock as late as it can bear, the least urgent first, and returns those whose

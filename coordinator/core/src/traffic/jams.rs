@@ -155,6 +155,7 @@ fn party(robot: &Robot, robots: &[Robot], site: &Site) -> Option<Party> {
         traveller: vehicle.model.traveller(),
         pose: vehicle.location?.pose,
         berth: vehicle.berth(),
+        pace: vehicle.pace,
         movable: robot.is_movable(),
         yields_to: robot.yields_to(),
         goal: vehicle.course.as_ref().map(|course| (course.goal(), course.remaining())),

@@ -13,6 +13,9 @@ use crate::routing::{SPARE, is_clear_of_docks};
 /// Metres that a way round may add before it is better for someone to step aside.
 const SHORT_DETOUR: f64 = 3.0;
 
+/// The pace, in metres a second, for which such lengths are meant.
+const BRISK: f64 = 0.3;
+
 /// What a metre through a robot costs on a way aside, when that robot will have to move in turn.
 const PUSHING_TOLL: f64 = 20.0;
 
@@ -34,6 +37,8 @@ pub(super) struct Party {
     pub traveller: Traveller,
     pub pose: Pose<Map>,
     pub berth: f64,
+    /// Its average speed on trips.
+    pub pace: f64,
     pub movable: bool,
     pub yields_to: Option<RobotIndex>,
     /// The end of its course, and the metres left to there.
@@ -95,6 +100,8 @@ impl Tangle {
     fn detour(&self, party: &Party, most_extra: f64) -> Option<Remedy> {
         let (goal, remaining) = party.goal.filter(|_| party.movable)?;
         let route = self.planner(party, |_| true).route_to(goal, 0.1)?;
+        // It is time that counts, so a slow robot waits where a fast one would go round.
+        let most_extra = most_extra * (party.pace / BRISK).clamp(0.3, 1.0);
         (route.length() <= remaining + most_extra).then_some(Remedy {
             robot: party.index,
             route,
