@@ -120,7 +120,8 @@ impl Driver for Camera {
             Pace::Resting { .. } => Ok(()),
         };
         done.unwrap_or_else(|error| cx.fail(error));
-        if self.overdue.take_if(|overdue| *overdue <= cx.now()).is_some() {
+        let is_resting = matches!(self.pace, Pace::Resting { .. });
+        if self.overdue.take_if(|overdue| is_resting && *overdue <= cx.now()).is_some() {
             self.report_silence(cx);
         }
     }
@@ -177,7 +178,10 @@ impl Camera {
                 carried.carry_on()?.into_iter().for_each(|(exposed, it)| report(exposed, it, cx));
             }
             _ => {
-                self.pace = Pace::Resting { until: since + self.period.max(2 * (cx.now() - since)) }
+                let taken = 2 * (cx.now() - since);
+                self.pace = Pace::Resting { until: since + self.period.max(taken) };
+                // The time that a slow model takes is no silence of the camera's.
+                self.overdue = self.overdue.map(|overdue| overdue + taken);
             }
         }
         Ok(())
