@@ -320,7 +320,9 @@ impl Round {
         let is_waiting = self.hands.values().all(|hand| hand.call.is_none());
         let mut away = self.team.iter().filter(|(_, standing)| standing.is_away && is_waiting);
         let (progress, so_far, wanted) = match &self.purpose {
-            Purpose::Inspect(it) => (it.progress(), it.summary(site), "a robot with a camera"),
+            Purpose::Inspect(it) => {
+                (it.progress(), it.summary(site), "a robot with a camera that finds tags")
+            }
             Purpose::Collect(it) => {
                 let (visited, all) = it.count(site);
                 (
