@@ -1,4 +1,4 @@
-use fleet_emulators::{Floor, Obstacle};
+use fleet_emulators::{Faults, Floor, Obstacle};
 use fleet_maps::geometry::{Point, Pose};
 use fleet_proto::v1::{self, job_request::Kind};
 
@@ -74,6 +74,22 @@ fn a_gap_that_no_robot_fits_is_reported() {
     let sim = explored(&format!("robots = 'smr'\n{CLOSET}"));
     assert!(ending(&sim).contains("behind a gap"), "{}", ending(&sim));
     assert!(!is_mapped(&sim, "smr-1", 4.2, 1.0));
+}
+
+#[test]
+fn what_a_silent_robot_leaves_in_a_map_of_its_own_is_reported() {
+    let mut sim = simulate(
+        "robots = 'pi:2'\nhints = 'none'\nplan = { size = [16, 3], blocks = [[3, 0, 3.5, 3]] }
+         robot.pi-1.dock = [0.05, 1, 0]\nrobot.pi-2.dock = [3.55, 2, 0]",
+    );
+    let job = sim.explore().unwrap();
+    wait_until(&mut sim, 60, |sim| sim.truth("pi-2").pose().x() > 5.0);
+    let id = sim.id("pi-2");
+    for (link, _) in sim.emulation_mut().links(id) {
+        sim.emulation_mut().set_faults(link, Faults { loss: 1.0, ..Faults::default() });
+    }
+    finish(&mut sim, 200, &[job]);
+    assert!(ending(&sim).contains("robots are offline or lost"), "{}", ending(&sim));
 }
 
 #[test]

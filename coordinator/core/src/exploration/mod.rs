@@ -10,7 +10,7 @@ mod scout;
 mod strategy;
 mod verdict;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use fleet_maps::geometry::{Map, Point, Timestamp};
@@ -19,8 +19,8 @@ use fleet_proto::v1::{self, event::Topic, explore::Strategy};
 
 use self::memory::Memory;
 pub(crate) use self::prospect::Bearings;
-use self::scout::Assignment;
 pub(crate) use self::scout::{Appraisal, Brief, Explorer, Round, Scout};
+use self::scout::{Appraised, Assignment};
 use self::verdict::Verdict;
 use crate::action::Note;
 use crate::energy::Budget;
@@ -49,6 +49,8 @@ pub(crate) struct Exploration {
     memory: Memory,
     /// The last round in each map, and when it was begun.
     rounds: BTreeMap<MapId, (Timestamp, Round)>,
+    /// The maps that an explorer is in. The last round in any other is out of date.
+    attended: BTreeSet<MapId>,
 }
 
 struct Quest {
@@ -224,6 +226,7 @@ impl Exploration {
         self.rounds.retain(|&map, _| site.mapper.grid(map).is_some());
         let team: Vec<_> =
             robots.iter().filter(|robot| robot.is_online && self.includes(robot)).collect();
+        self.attended = team.iter().filter_map(|robot| robot.vehicle.map()).collect();
         let has_work = self.has_work(&team, site);
         let remains = (!has_work).then(|| self.remains());
         let Some(quest) = &mut self.quest else { return false };
@@ -264,14 +267,23 @@ impl Exploration {
 
     /// What is left unexplored, and why.
     pub fn remains(&self) -> String {
-        verdict::summary(
-            self.rounds.values().flat_map(|(_, round)| round.frontiers.iter().map(|f| f.verdict)),
-        )
+        verdict::summary(self.appraisals().map(|(.., verdict)| verdict))
+    }
+
+    /// Every frontier, with its map and the verdict that holds now.
+    fn appraisals(&self) -> impl Iterator<Item = (MapId, &Appraised, Verdict)> {
+        self.rounds.iter().flat_map(|(&map, (_, round))| {
+            let is_deserted = !self.attended.contains(&map);
+            round.frontiers.iter().map(move |it| match is_deserted && it.verdict.is_open() {
+                true => (map, it, Verdict::Deserted),
+                false => (map, it, it.verdict),
+            })
+        })
     }
 
     /// How it is getting on, for people.
     pub fn status(&self) -> String {
-        if self.rounds.values().any(|(_, round)| round.is_open()) {
+        if self.appraisals().any(|(.., verdict)| verdict.is_open()) {
             self.remains()
         } else {
             "looking round".to_owned()
@@ -287,20 +299,16 @@ impl Exploration {
     }
 
     pub fn frontiers(&self, robots: &[Robot]) -> Vec<v1::Frontier> {
-        let rounds = self
-            .rounds
-            .iter()
-            .flat_map(|(map, (_, round))| round.frontiers.iter().map(move |f| (map, f)));
-        let noteworthy = rounds.filter(|(_, appraised)| appraised.verdict != Verdict::Trifling);
-        noteworthy
-            .map(|(map, appraised)| v1::Frontier {
+        self.appraisals()
+            .filter(|&(.., verdict)| verdict != Verdict::Trifling)
+            .map(|(map, appraised, verdict)| v1::Frontier {
                 map_id: map.0.into(),
                 centre: Some(appraised.frontier.centre.into()),
                 length: appraised.frontier.length,
                 robot: appraised
                     .taken_by
                     .map_or(String::new(), |index| robots[index].name().to_owned()),
-                obstacle: appraised.verdict.obstacle().to_owned(),
+                obstacle: verdict.obstacle().to_owned(),
             })
             .collect()
     }

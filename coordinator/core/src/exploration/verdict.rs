@@ -15,6 +15,8 @@ pub(super) enum Verdict {
     OutOfRange,
     NotWorthTheTrip,
     TooNarrow,
+    /// The last explorer in its map has gone offline, or is lost.
+    Deserted,
 }
 
 impl Verdict {
@@ -33,6 +35,7 @@ impl Verdict {
             Self::OutOfRange => "too far from a charger",
             Self::NotWorthTheTrip => "too small for a slow robot's long trip",
             Self::TooNarrow => "behind a gap that no robot fits",
+            Self::Deserted => "in a map whose robots are offline or lost",
         }
     }
 }
