@@ -19,6 +19,9 @@ const MOST_NEARBY: usize = 40;
 const TEAMMATE_RANGE: f64 = 5.0;
 /// A robot's stops are straightened each time that it has added this many.
 const STRAIGHTEN_EVERY: usize = 8;
+/// What a sonar's stop counts for in a map with no survey. Straightening alone holds it to the table
+/// legs that it has heard, and can do so only while it has not drifted out of their reach.
+const UNSURVEYED_SONAR_STOP: usize = 2;
 
 pub(crate) struct Job {
     robot: RobotId,
@@ -46,6 +49,7 @@ pub(crate) struct Done {
     /// It belongs to the last patch that closed.
     fix: Option<Fix>,
     is_lost: bool,
+    is_surveyed: bool,
 }
 
 impl Job {
@@ -83,6 +87,7 @@ impl Job {
             rows: self.rows,
             fix: self.fix.map(|(fix, _)| fix),
             is_lost: progress.is_lost,
+            is_surveyed: self.survey.is_some(),
         }
     }
 }
@@ -215,13 +220,17 @@ impl ShortSighted {
             let (before, fix) = (robot.last_stop.take(), done.fix.filter(|_| index + 1 == count));
             let is_needed = is_on_trust || fix.is_some() && before.is_some();
             if is_needed || drawing.is_some() || placed.has_landmarks() {
+                robot.stops_unstraightened += match fix {
+                    Some(_) => STRAIGHTEN_EVERY,
+                    None if placed.patch.is_heard && !done.is_surveyed => UNSURVEYED_SONAR_STOP,
+                    None => 1,
+                };
                 let since = before.map(|number| (number, placed.step));
                 let stop = Stop { place, patch: placed.patch, since, fix, rows };
                 robot.last_stop = Some(self.stops.add(id, stop, drawing, atlas));
                 if std::mem::take(&mut robot.is_at_root) {
                     robot.first_stop = robot.last_stop;
                 }
-                robot.stops_unstraightened += if fix.is_some() { STRAIGHTEN_EVERY } else { 1 };
             }
         }
         let here = if count > 0 { tied(estimate.pose, atlas) } else { anchor(estimate.pose) };
