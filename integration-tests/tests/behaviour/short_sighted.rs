@@ -1,3 +1,4 @@
+use fleet_emulators::Obstacle;
 use fleet_maps::geometry::Pose;
 use fleet_sim::Report;
 
@@ -27,16 +28,32 @@ fn robots_with_no_lidar_take_turns_until_they_share_a_map() {
     assert_eq!(sim.status("nxt-1").waiting_for, "avr-1");
 }
 
+/// A `robot` that stands in the corner of a room which a Pi has mapped.
+fn in_a_corner(robot: &str) -> Simulation {
+    let mut sim = explored(&format!(
+        "robots = 'pi,{robot}'\nplan = {{ size = [4, 3], blocks = [[2, 0, 2.5, 0.4]] }}
+         robot.pi-1.dock = [0.03, 2.3, 0]\nrobot.{robot}-1.dock = [0.03, 0.7, 0]"
+    ));
+    let corner = send(&mut sim, &format!("{robot}-1"), 3.3, 0.7);
+    finish(&mut sim, 200, &[corner]);
+    sim
+}
+
+#[test]
+fn a_box_that_is_put_by_a_wall_is_not_taken_for_a_slip() {
+    let mut sim = in_a_corner("avr");
+    let by_the_wall = Obstacle::block(Pose::new(3.89, 1.0, 0.0), 0.22, 0.5);
+    sim.emulation_mut().world_mut().add_obstacle(by_the_wall);
+    sim.run_for(seconds(30)).unwrap();
+    let next = send(&mut sim, "avr-1", 3.5, 2.5);
+    finish(&mut sim, 200, &[next]);
+    assert!(distance_from(&sim, "avr-1", 3.5, 2.5) < 0.15, "{}", story(&sim));
+}
+
 #[test]
 fn a_robot_that_is_pushed_aside_finds_its_place_again_and_arrives() {
     for robot in ["nxt", "avr"] {
-        let name = format!("{robot}-1");
-        let mut sim = explored(&format!(
-            "robots = 'pi,{robot}'\nplan = {{ size = [4, 3], blocks = [[2, 0, 2.5, 0.4]] }}
-             robot.pi-1.dock = [0.03, 2.3, 0]\nrobot.{name}.dock = [0.03, 0.7, 0]"
-        ));
-        let corner = send(&mut sim, &name, 3.3, 0.7);
-        finish(&mut sim, 200, &[corner]);
+        let (name, mut sim) = (format!("{robot}-1"), in_a_corner(robot));
         let (id, pose) = (sim.id(&name), sim.truth(&name).pose());
         let pushed = Pose::new(pose.x() + 0.2, pose.y() - 0.2, pose.heading() + 0.15);
         sim.emulation_mut().world_mut().robot_mut(id).carry_to(pushed);

@@ -19,9 +19,14 @@ const BEST_FIX: (f64, f64) = (0.01, 0.5_f64.to_radians());
 /// With more blur than this many metres, samples of the pose lie too far apart for a sonar's model.
 const VAGUE: f64 = 0.16;
 /// How far a pose may have slipped unnoticed, in metres and radians, and the chance that it has.
-const SLIP: (f64, f64, f64) = (0.12, 6_f64.to_radians(), 0.01);
+pub(super) const SLIP: (f64, f64, f64) = (0.12, 6_f64.to_radians(), 0.01);
 /// A slip is looked for when the walls leave this many observations unexplained.
 const SUSPICIOUS: f64 = 1.6;
+/// The same for narrow beams, in decimetres of wall that the survey denies.
+const MISPLACED: f64 = 4.0;
+/// Decimetres by which a slip must improve the agreement. With less, a box that has been put by a
+/// wall is taken for that wall.
+const LEAST_GAIN: f64 = 10.0;
 
 /// The map around a robot, ready to be matched.
 pub(super) struct Matching<'a> {
@@ -39,6 +44,33 @@ impl Matching<'_> {
         if patch.is_heard && self.around.survey.is_some() && belief.blur() < VAGUE {
             return self.heard(belief, readings);
         }
+        let usual = self.seen(belief, patch, readings);
+        if self.is_thorough && !patch.is_heard {
+            return self.slipped(belief, &usual, patch, readings).unwrap_or(usual);
+        }
+        usual
+    }
+
+    /// The belief after a slip, if that explains nearly all that the `usual` one leaves unexplained.
+    fn slipped(
+        &self,
+        mut belief: Belief,
+        usual: &Belief,
+        patch: &Patch,
+        readings: &[Reading],
+    ) -> Option<Belief> {
+        let survey = self.around.survey.as_deref()?;
+        let agreement = |it: &Belief| self.walls.agreement(survey, (readings, patch), it.pose);
+        let before = Some(agreement(usual)).filter(|it| it.against >= MISPLACED)?;
+        belief.widen(&(variances(SLIP.0, SLIP.1) * 2.0));
+        let slipped = self.seen(belief, patch, readings);
+        let after = agreement(&slipped);
+        let gain = (after.with - after.against) - (before.with - before.against);
+        (after.against <= MISPLACED / 2.0 && gain >= LEAST_GAIN).then_some(slipped)
+    }
+
+    /// Lays `readings` on the walls, once the belief is narrow enough to say on which.
+    fn seen(&self, belief: Belief, patch: &Patch, readings: &[Reading]) -> Belief {
         let start = if belief.blur() > SHARP { self.narrowed(belief, patch) } else { belief };
         if start.blur() > SHARP { start } else { self.aligned(belief, &start, readings) }
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::align::{difference, nudged, variances};
 use super::belief::Belief;
-use super::matching::{Matching, SHARP};
+use super::matching::{Matching, SHARP, SLIP};
 use super::patch::{Patch, WIDEST_GIRTH};
 use super::reading::{Reading, is_all_round};
 use super::reference::{Agreement, Reference};
@@ -208,8 +208,12 @@ impl Tracker {
             .extend(readings.into_iter().map(|(pose, reading)| (correction * pose, reading)));
         self.witnesses.drain(..self.witnesses.len().saturating_sub(WITNESSES));
         self.belief = belief;
-        if agreement.against >= 4.0 && agreement.against > agreement.with {
-            // Perhaps a wheel slipped. Looking further afield may yet recover the pose.
+        // Perhaps a wheel slipped. Looking further afield may yet recover the pose. Narrow beams on
+        // a lidar's walls seldom disagree for any other reason.
+        let is_exact = !placed.patch.is_heard && around.survey.is_some();
+        if is_exact && agreement.against >= 7.0 && agreement.against > 0.25 * agreement.with {
+            self.belief.widen(&variances(SLIP.0, SLIP.1));
+        } else if agreement.against >= 4.0 && agreement.against > agreement.with {
             self.belief.widen(&variances(0.06, 3_f64.to_radians()));
         }
         self.provisional = self.belief;
