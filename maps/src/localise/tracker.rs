@@ -19,6 +19,8 @@ use crate::sensing::{OdometryNoise, Scan};
 
 /// A patch closes after this many metres or radians, before odometry can distort it.
 const LONGEST_PATCH: (f64, f64) = (0.35, 50_f64.to_radians());
+/// Radians that a sonar may turn on the spot within a patch. Two back to back need half a turn.
+const LONGEST_SWEEP: f64 = 3.5;
 /// Seconds of standing that make a patch worth closing when the robot moves on.
 const SHORTEST_STOP: f64 = 2.0;
 /// A robot that stands for long keeps only its last sweep or two.
@@ -177,7 +179,8 @@ impl Tracker {
         let mut progress = Progress::default();
         for input in inputs {
             let step = self.odometry.to(input.odometry());
-            if self.is_due_to_close(step) {
+            let is_sweeping = around.survey.is_none() && self.is_turning_to_listen(step);
+            if self.is_due_to_close(step) && !is_sweeping {
                 self.close(around, &mut progress);
             }
             (self.now, self.odometry) = (input.time(), input.odometry());
@@ -274,6 +277,15 @@ impl Tracker {
         let is_long = self.open.metres + step.position().coords().norm() > LONGEST_PATCH.0
             || self.open.radians + step.heading().abs() > LONGEST_PATCH.1;
         is_motion(step) && (is_long || self.standing() >= SHORTEST_STOP)
+    }
+
+    /// Whether `step` may be part of a sonar's look all round, made by turning the whole robot. Only
+    /// in one piece does that show which walls the far echoes have slid along.
+    fn is_turning_to_listen(&self, step: Pose<Body>) -> bool {
+        step.position().coords().norm() < 3e-3
+            && self.open.radians < LONGEST_SWEEP
+            && self.open.readings.back().is_some_and(|(_, reading)| reading.is_cone())
+            && !self.has_looked_round()
     }
 
     /// With each batch, but seldom once the robot has stood for longer than any sweep takes.
